@@ -1,0 +1,1 @@
+"""Gymnasium trading environments over calibrated limit order book models."""

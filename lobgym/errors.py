@@ -1,0 +1,36 @@
+"""The one exception for a user's mistake, and helpers that word it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+
+class LobgymError(ValueError):
+    """Bad input. The message names the cause; the command line prints it and exits with code 2."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> LobgymError:
+    """The error for a name that is not among `choices`, with the nearest one as a hint."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return LobgymError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(names) or 'none'}.")
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float within [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise LobgymError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        limit = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
+        raise LobgymError(f"{name} must be {limit}, not {value}")
+    return float(value)
+
+
+def whole_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
+    """`value` as an int within [low, high]. 500.0 will do; 500.5 will not."""
+    checked = number(name, value, low, high)
+    if not checked.is_integer():
+        raise LobgymError(f"{name} must be a whole number, not {value}")
+    return int(value)  # type: ignore[call-overload]  # not `checked`: a float would round a large seed

@@ -1,0 +1,57 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lobgym.errors import LobgymError
+
+PathLike = str | os.PathLike[str]
+
+
+def detect_encoding(head: bytes) -> str:
+    """The codec that a file's first bytes announce: by byte-order mark, or by where UTF-16 puts its zeros."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def read_text(path: PathLike, what: str) -> str:
+    """The text of a small file, with plain line ends. `what` names it in errors, as in "market file"."""
+    try:
+        raw = Path(path).expanduser().read_bytes()
+        text = raw.decode(detect_encoding(raw[:4]))
+    except OSError as error:
+        raise LobgymError(f"cannot read {what} {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise LobgymError(f"{what} {path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """A scratch path, with the same suffix, that replaces `path` once the block ends without error."""
+    target = Path(path).expanduser()
+    if target.is_dir():
+        raise LobgymError(f"cannot write {path}: it is a folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
