@@ -1,0 +1,105 @@
+"""Tell a source's format from its contents, and hand it to its reader."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as parquet
+
+from lobgym.data import own
+from lobgym.data.day import Day
+from lobgym.data.lobster import read_lobster
+from lobgym.data.locate import Source, is_named_like_lobster, lone_half
+from lobgym.data.options import Options
+from lobgym.data.report import Report
+from lobgym.data.rows import arrow_rows, plain_name, refuse_repeats
+from lobgym.data.streams import File
+from lobgym.data.table import REQUIRED, book_names, depth_of, require_columns
+from lobgym.data.text import sniff, text_rows
+from lobgym.errors import LobgymError, number
+
+_BATCH_ROWS = 65_536
+
+
+def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]:
+    file = source.file
+    magic = file.head(4)
+    if source.book is not None:
+        yield read_lobster(source, options)
+    # DBN
+    elif magic == b"PAR1":
+        yield from _parquet_days(file, options, report)
+    else:
+        layout = sniff(file)
+        if not layout.names or (is_named_like_lobster(file) and not {"kind", "ts_event"} & {*layout.names}):
+            raise lone_half(file)
+        numbers, texts = _columns(str(file), layout.names)
+        batches = text_rows(file, layout, layout.names, numbers, texts, options.skip_damaged)
+        yield from _days(batches, texts, {"source": [file.name]}, options, report)
+
+
+def table_days(table: pd.DataFrame, options: Options, report: Report) -> Iterator[Day]:
+    require_columns(table)
+    numbers, texts = _columns("the table", [str(name) for name in table.columns])
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for first in range(0, len(table), _BATCH_ROWS):
+            part = table.iloc[first : first + _BATCH_ROWS]
+            yield pa.record_batch({name: _arrow(part[name]) for name in (*numbers, *texts)})
+
+    source = table.attrs.get("source") or []
+    attrs = {**_own_attrs(table.attrs), "source": [source] if isinstance(source, str) else list(source)}
+    yield from own.own_days(arrow_rows("the table", batches(), options.skip_damaged), attrs, options, report)
+
+
+def _arrow(column: pd.Series) -> pa.Array:
+    try:
+        values = pa.array(column, from_pandas=True)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # of mixed types: as text, the odd cell gets named
+        values = pa.array(column.astype(str), from_pandas=True)
+    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+
+
+def _own_attrs(attrs: dict[Any, Any]) -> dict[str, Any]:
+    tick_size, symbol = attrs.get("tick_size"), attrs.get("symbol")
+    return {"tick_size": tick_size and number("tick_size", tick_size, 1e-9), "symbol": symbol and str(symbol)}
+
+
+def _parquet_days(file: File, options: Options, report: Report) -> Iterator[Day]:
+    with file.open() as stream:
+        try:
+            stored = parquet.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()))
+            schema = stored.schema_arrow
+            numbers, texts = _columns(str(file), [plain_name(name) for name in schema.names])
+            used = [name for name in schema.names if plain_name(name) in (*numbers, *texts)]
+            batches = arrow_rows(
+                str(file), stored.iter_batches(_BATCH_ROWS, columns=used), options.skip_damaged
+            )
+            attrs = _own_attrs(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}")))
+            yield from _days(batches, texts, {**attrs, "source": [file.name]}, options, report)
+        except (pa.ArrowException, json.JSONDecodeError) as error:
+            raise LobgymError(f"{file} is truncated or corrupt ({error})") from None
+
+
+def _columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns to read as numbers, and as text."""
+    # COLUMNS
+    if missing := [name for name in REQUIRED if name not in names]:
+        raise LobgymError(
+            f"{source} is not LOBSTER, Databento MBP-10 or an event table, for which it lacks "
+            f"the columns {', '.join(missing)}"
+        )
+    numbers = ["time", "price", "size", *book_names(depth_of(names))]
+    numbers += [name for name in ("session", "tick_size") if name in names]
+    texts = [name for name in own.TEXT_COLUMNS if name in names]
+    refuse_repeats(source, names, [*numbers, *texts])
+    return numbers, texts
+
+
+def _days(
+    batches: Any, texts: list[str], attrs: dict[str, Any], options: Options, report: Report
+) -> Iterator[Day]:
+    # DAYS
+    return own.own_days(batches, attrs, options, report)

@@ -1,0 +1,93 @@
+"""What to read: the readers' options, checked once."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from lobgym.errors import LobgymError, number, whole_number
+
+Clock = str | float | datetime.time
+
+
+def seconds_of(name: str, value: Clock) -> float:
+    """Seconds after midnight, from "09:35", "09:35:10.5", a `datetime.time` or a number of seconds."""
+    if isinstance(value, datetime.time):
+        value = value.replace(tzinfo=None).isoformat()
+    if not isinstance(value, str):
+        return number(name, value, 0)
+    if re.fullmatch(r"\d+(\.\d+)?", value.strip()):
+        return float(value)
+    if match := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", value.strip()):
+        seconds = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3] or 0)
+        if seconds <= 86_400:
+            return seconds
+    raise LobgymError(f"{name} must be a time of day such as 09:35, or seconds after midnight, not {value!r}")
+
+
+def clock_text(seconds: float) -> str:
+    whole = int(seconds)
+    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+@dataclass(frozen=True)
+class Options:
+    symbol: str | None
+    publisher: int | None
+    start: float | None
+    end: float | None
+    tick_size: float | None
+    levels: int | None
+    timezone: str | None
+    skip_damaged: bool
+
+    def __post_init__(self) -> None:
+        if self.start is not None and self.end is not None and self.start >= self.end:
+            raise LobgymError(
+                f"start ({clock_text(self.start)}) must come before end ({clock_text(self.end)})"
+            )
+        if self.timezone is not None:
+            try:
+                ZoneInfo(self.timezone)
+            except (KeyError, ValueError, OSError, TypeError):
+                raise LobgymError(
+                    f"unknown time zone {self.timezone!r}: name one like Europe/London"
+                ) from None
+
+    def depth(self, available: int) -> int:
+        return min(self.levels or available, available)
+
+
+def checked_options(
+    symbol: str | None,
+    publisher: int | None,
+    start: Clock | None,
+    end: Clock | None,
+    tick_size: float | None,
+    levels: int | None,
+    timezone: str | None,
+    skip_damaged: bool,
+) -> Options:
+    return Options(
+        None if symbol is None else str(symbol).strip(),
+        None if publisher is None else whole_number("publisher", publisher, 0),
+        None if start is None else seconds_of("start", start),
+        None if end is None else seconds_of("end", end),
+        None if tick_size is None else number("tick_size", tick_size, 1e-9),
+        None if levels is None else whole_number("levels", levels, 1),
+        timezone,
+        bool(skip_damaged),
+    )
+
+
+def same_symbol(wanted: str | None, found: str | None) -> bool:
+    return wanted is None or found is None or wanted.upper() == found.upper()
+
+
+def several_symbols(where: str, symbols: set[str]) -> LobgymError:
+    return LobgymError(f"{where} several symbols ({listing(symbols)}): choose one with --symbol (symbol=)")
+
+
+def listing(names: set[str]) -> str:
+    ordered = sorted(names)
+    return ", ".join(ordered[:20]) + (f" and {len(ordered) - 20:,} more" if len(ordered) > 20 else "")

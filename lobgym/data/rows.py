@@ -1,0 +1,153 @@
+"""A batch of a file's rows that knows where each came from, so that a damaged cell can be named."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lobgym.errors import LobgymError
+
+_BLANKS = ["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat", "\\n"]
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
+_LARGEST_WHOLE = 2.0**53
+
+
+@dataclass
+class Rows:
+    """Cells by column name. Each reading method marks the rows that it cannot use as `damaged`, or refuses
+    the first of them unless `skip_damaged` is set."""
+
+    source: str
+    cells: Mapping[str, pa.Array]
+    lines: np.ndarray
+    skip_damaged: bool
+    unit: str = "line"
+    decimal: str = "."
+    damaged: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.damaged = np.zeros(len(self.lines), bool)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def reject(self, bad: np.ndarray, name: str, problem: str) -> None:
+        if not self.skip_damaged and bad.any():
+            row = int(bad.argmax())
+            value = self.cells[name][row].as_py()
+            shown = f"{value:.15g}" if isinstance(value, float) else str(value)[:40]
+            what = "the cell is empty" if value in (None, "") else f"{shown!r} {problem}"
+            raise damage(f"{self.source}, {self.unit} {self.lines[row]}, column {name}: {what}")
+        self.damaged |= bad
+
+    def text(self, name: str) -> pa.Array:
+        return pc.utf8_trim_whitespace(pc.fill_null(self.cells[name].cast(pa.string()), ""))
+
+    def numbers(self, name: str, optional: bool = False) -> np.ndarray:
+        """Finite floats; NaN for an empty cell, if the column is `optional`."""
+        cells = self.cells[name]
+        if pa.types.is_float64(cells.type) or pa.types.is_integer(cells.type):
+            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        else:  # 32-bit floats too: by way of text they keep the decimals that were meant
+            text = pc.utf8_lower(self.text(name))
+            blank = _mask(pc.is_in(text, pa.array(_BLANKS)))
+            if self.decimal == ",":
+                text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+            valid = pc.match_substring_regex(text, _NUMBER)
+            self.reject(~_mask(valid) & ~blank, name, "is not a plain number")
+            values = pc.if_else(valid, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        self.reject(np.isinf(values) if optional else ~np.isfinite(values), name, "is not a finite number")
+        return values
+
+    def whole(self, name: str, low: float = -_LARGEST_WHOLE, optional: bool = False) -> np.ndarray:
+        """Integers of at least `low`; 0 for an empty cell, if the column is `optional`."""
+        values = self.numbers(name, optional)
+        with np.errstate(invalid="ignore"):
+            integers = values.astype(np.int64)
+        bad = (integers != values) | (values < low) | (values > _LARGEST_WHOLE)
+        if bad.any():
+            limit = f" of at least {low}" if low >= 0 else ""
+            self.reject(bad & ~np.isnan(values), name, f"is not a whole number{limit}")
+            integers[bad] = 0
+        return integers
+
+    def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's place among the column's distinct texts, and those texts."""
+        encoded = self.text(name).dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+    def codes(self, name: str, meanings: Mapping[str, int]) -> np.ndarray:
+        """What each cell means, whatever its case. Meanings are from 0 to 127."""
+        places, texts = self.labels(name)
+        known = {text.lower(): code for text, code in meanings.items()}
+        codes = np.array([known.get(text.lower(), -1) for text in texts], np.int8)[places]
+        self.reject(codes < 0, name, f"is not one of {', '.join(filter(None, meanings))}")
+        return codes
+
+    def dates(self, name: str) -> np.ndarray:
+        places, texts = self.labels(name)
+        digits = pd.Series(texts, dtype=str).str.extract(r"^(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:$|[ T])")
+        days = pd.to_datetime(digits[0] + digits[1] + digits[2], format="%Y%m%d", errors="coerce")
+        values = days.where(days.dt.year.between(1700, 2200)).to_numpy("datetime64[ns]")[places]
+        self.reject(np.isnat(values), name, "is not a date written year first, as 2024-07-03")
+        return values
+
+    def nanoseconds(self, name: str) -> np.ndarray:
+        """UTC nanoseconds since 1970 from integers, timestamps or ISO text; 0 where undefined."""
+        cells = self.cells[name]
+        if pa.types.is_timestamp(cells.type):
+            cells = cells.cast(pa.timestamp("ns", cells.type.tz))
+        elif not pa.types.is_integer(cells.type):
+            cells = self._parsed_times(name)
+        return np.maximum(pc.fill_null(cells.cast(pa.int64(), safe=False), 0).to_numpy(), 0)
+
+    def _parsed_times(self, name: str) -> pa.Array:
+        text = self.text(name)
+        for kind in (pa.uint64(), pa.timestamp("ns", "UTC")):
+            try:
+                return text.cast(kind)
+            except pa.ArrowInvalid:
+                continue
+        counted = pc.match_substring_regex(text, r"^\d{18,19}$")
+        values = pc.if_else(counted, text, "0").cast(pa.uint64()).to_numpy().astype(np.int64)
+        dated = _mask(pc.match_substring_regex(text, r"^(19|20|21)\d\d[-/]\d\d[-/]\d\d[ T]\d\d?:\d\d:\d\d"))
+        iso = text.to_pandas()[dated].str.replace(",", ".")
+        stamps = pd.to_datetime(iso, utc=True, format="ISO8601", errors="coerce")
+        values[dated] = stamps.dt.tz_localize(None).to_numpy("datetime64[ns]").astype(np.int64)
+        undefined = _mask(pc.is_in(text, pa.array(["", "0", str(2**64 - 1)])))
+        self.reject(
+            (values <= 0) & ~undefined, name, "is neither whole nanoseconds since 1970 nor an ISO time"
+        )
+        return pa.array(values)
+
+
+def damage(message: str) -> LobgymError:
+    return LobgymError(f"{message}. Mend it, or drop such rows with --skip-damaged (skip_damaged=True).")
+
+
+def plain_name(name: object) -> str:
+    """A column's name as we spell it: "Bid Size " is bid_size."""
+    return "_".join(str(name).lower().replace("-", " ").split())
+
+
+def arrow_rows(source: str, batches: Iterator[pa.RecordBatch], skip_damaged: bool) -> Iterator[Rows]:
+    """Rows of typed data, counted from 1."""
+    done = 0
+    for batch in batches:
+        cells = {
+            plain_name(name): column for name, column in zip(batch.schema.names, batch.columns, strict=True)
+        }
+        yield Rows(source, cells, np.arange(len(batch)) + done + 1, skip_damaged, "row")
+        done += len(batch)
+
+
+def refuse_repeats(source: str, names: Sequence[str], used: Sequence[str]) -> None:
+    if repeated := [name for name in used if names.count(name) > 1]:
+        raise LobgymError(f"{source} has more than one column named {repeated[0]}")
+
+
+def _mask(flags: pa.Array) -> np.ndarray:
+    return flags.to_numpy(zero_copy_only=False)
