@@ -1,0 +1,54 @@
+"""The arguments and options of every command that reads market data."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_PANEL = "Reading"
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        help="LOBSTER, Databento MBP-10 or event-table files; folders and zips too.", show_default=False
+    ),
+]
+Symbol = Annotated[
+    str | None, typer.Option(help="The symbol, if the files hold several.", rich_help_panel=_PANEL)
+]
+Publisher = Annotated[
+    int | None,
+    typer.Option(help="Databento's publisher id, if the files hold several.", rich_help_panel=_PANEL),
+]
+Start = Annotated[
+    str | None,
+    typer.Option(
+        help="Time of day to begin at, as 09:35. US stocks default to the open.", rich_help_panel=_PANEL
+    ),
+]
+End = Annotated[
+    str | None,
+    typer.Option(
+        help="Time of day to stop at, as 15:55. US stocks default to the close.", rich_help_panel=_PANEL
+    ),
+]
+TickSize = Annotated[
+    float | None,
+    typer.Option(help="In currency. By default it is found from the quotes.", rich_help_panel=_PANEL),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(help="The exchange's zone for Databento files, as Europe/London.", rich_help_panel=_PANEL),
+]
+SkipDamaged = Annotated[
+    bool,
+    typer.Option("--skip-damaged", help="Drop rows with a damaged cell and go on.", rich_help_panel=_PANEL),
+]
+
+
+def print_report(report: dict[str, Any]) -> None:
+    """Show on standard error the rows kept and dropped: a table's `attrs["report"]`."""
+    from lobgym.data.report import describe_report
+
+    print(describe_report(report), file=sys.stderr)

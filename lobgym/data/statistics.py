@@ -1,0 +1,229 @@
+"""Statistics of an event table, the same for real and simulated ones.
+
+Everything is a running mean, so sessions are added one at a time and no figure spans two of them. The rows
+of one aggressive order count as one trade.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lobgym.data.table import (
+    KINDS,
+    depth_of,
+    group_trades,
+    level_names,
+    require_columns,
+    runs,
+    session_keys,
+    tick_size_of,
+    too_deep,
+)
+from lobgym.errors import whole_number
+
+SAMPLING_SECONDS = (0.1, 0.3, 1, 3, 10, 30, 60, 120, 300)
+TRADE_LAGS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
+TIME_OF_DAY_BIN_SECONDS = 300
+_MAX_SAMPLES = 2_000_000
+
+Tables = pd.DataFrame | Iterable[pd.DataFrame]
+
+
+def summary(data: Tables, *, ticks: int | None = None, levels: int | None = None) -> dict[str, float]:
+    """The main figures of an event table, or of its sessions. One that cannot be measured is NaN.
+
+    `ticks=2` counts only events on the two best ticks of a side or inside the spread, and `levels=1` only
+    those that a file of one level would show. They narrow the event counts, the mix and the gaps alone.
+    """
+    statistics = Statistics(ticks, levels)
+    statistics.add(data)
+    return statistics.summary()
+
+
+def ticks_behind_best(session: pd.DataFrame, tick_size: float) -> np.ndarray:
+    """How far each event lay behind the best quote of its side just before it. Negative inside the spread."""
+    price = session["price"].to_numpy()
+    bid, ask = (_before(session[side].to_numpy()) for side in ("bid", "ask"))
+    behind = np.where((session["side"] == "bid").to_numpy(), bid - price, price - ask)
+    return np.rint(np.nan_to_num(behind) / tick_size)
+
+
+def each_session(data: Tables) -> Iterator[pd.DataFrame]:
+    for table in [data] if isinstance(data, pd.DataFrame) else data:
+        require_columns(table)
+        for run in runs(*session_keys(table)):
+            yield table.iloc[run]
+
+
+class Statistics:
+    """Sums over the sessions added so far."""
+
+    def __init__(self, ticks: int | None = None, levels: int | None = None) -> None:
+        self.ticks = None if ticks is None else whole_number("ticks", ticks, 1)
+        self.levels = None if levels is None else whole_number("levels", levels, 1)
+        self.seconds = 0.0
+        self._sums: dict[Any, float] = defaultdict(float)
+        self._weights: dict[Any, float] = defaultdict(float)
+        self._histograms: dict[str, Counter[float]] = defaultdict(Counter)
+
+    def add(self, data: Tables) -> None:
+        for session in each_session(data):
+            tick_size = tick_size_of(session)
+            levels = min(self.levels or 1, depth_of(session))
+            needed = ["time", "kind", "side", "price", "size", "own", *level_names(1), *level_names(levels)]
+            events = group_trades(session[[name for name in dict.fromkeys(needed) if name in session]])
+            counted = np.ones(len(events), bool)
+            if self.levels:
+                last_level = dict(zip(level_names(1), level_names(levels), strict=True))
+                book = {ours: events[theirs].to_numpy() for ours, theirs in last_level.items()}
+                counted &= ~too_deep({**book, "price": events["price"].to_numpy()}, _is(events, "bid"), 1)
+            if self.ticks:
+                counted &= ticks_behind_best(events, tick_size) < self.ticks
+            time = events["time"].to_numpy()
+            self.seconds += float(time[-1] - time[0])
+            self._add_flow(events, counted)
+            self._add_book(events, tick_size)
+
+    def summary(self) -> dict[str, float]:
+        mean, deviation = self._average, self._deviation
+
+        def rate(key: str) -> float:
+            return self._sums[key] / self.seconds if self.seconds else math.nan
+
+        return {
+            "seconds": self.seconds,
+            "events": float(self._weights["add"]),
+            "events_per_second": sum(rate(kind) for kind in KINDS),
+            **{f"{kind}_share": mean(kind) for kind in KINDS},
+            "spread_ticks": mean("spread"),
+            "best_queue": mean("queue"),
+            "trades_per_hour": 3600 * rate("trade"),
+            "trade_size": mean("size"),
+            "volume_per_hour": 3600 * rate("size"),
+            "mid_changes_per_hour": 3600 * rate("mid changes"),
+            "volatility_10s_ticks": deviation(10),
+            "volatility_60s_ticks": deviation(60),
+            "imbalance_before_trades": mean("imbalance"),
+            "sign_autocorrelation": mean(("signs", 1)),
+            "response_ticks": mean(("response", 1)),
+        }
+
+    def curves(self) -> dict[str, pd.Series]:
+        """Distributions, as shares of the whole by bin, and functions of a lag or of the time of day."""
+
+        def series(values: dict[float, Any]) -> pd.Series:
+            return pd.Series(values, dtype=float).sort_index()
+
+        def means(name: str) -> pd.Series:
+            keys = [key for key, weight in self._weights.items() if key[0] == name and weight > 0]
+            return series({key[1]: self._sums[key] / self._weights[key] for key in keys})
+
+        return {
+            **{name: series(bins) / (bins.total() or 1) for name, bins in self._histograms.items()},
+            "volatility_signature": series(
+                {lag: self._deviation(lag) / lag**0.5 for lag in SAMPLING_SECONDS}
+            ).dropna(),
+            "sign_autocorrelation": means("signs"),
+            "response": means("response"),
+            "time_of_day": means("activity"),
+        }
+
+    def _average(self, key: object) -> float:
+        return self._sums[key] / self._weights[key] if self._weights[key] else math.nan
+
+    def _deviation(self, seconds: float) -> float:
+        """Of mid moves over `seconds`, once the data is at least twice that long."""
+        if self.seconds < 2 * seconds:
+            return math.nan
+        return math.sqrt(
+            abs(self._average(("squared move", seconds)) - self._average(("move", seconds)) ** 2)
+        )
+
+    def _observe(self, key: object, values: Any, weights: Any = 1.0) -> None:
+        known = np.isfinite(values)
+        weights = np.broadcast_to(weights, known.shape)[known]
+        self._sums[key] += float((values[known] * weights).sum())
+        self._weights[key] += float(weights.sum())
+
+    def _histogram(self, name: str, bins: np.ndarray, weights: Any = 1.0) -> None:
+        known = np.isfinite(bins)
+        places, values = pd.factorize(bins[known] + 0.0)
+        totals = np.bincount(places, np.broadcast_to(weights, bins.shape)[known])
+        self._histograms[name].update(dict(zip(values.tolist(), totals.tolist(), strict=True)))
+
+    def _add_flow(self, events: pd.DataFrame, counted: np.ndarray) -> None:
+        time, trade = events["time"].to_numpy(), (events["kind"] == "trade").to_numpy()
+        counted = counted | trade
+        for kind in KINDS:
+            self._observe(kind, (events["kind"] == kind).to_numpy()[counted])
+        sizes = events["size"].to_numpy()[trade]
+        self._observe("size", sizes)
+        self._histogram("trade_size", _log_bins(sizes, 4))
+        minutes = ((time - time[0]) // 60).astype(int)
+        self._histogram("volume", _log_bins(np.bincount(minutes[trade], sizes, minutes[-1] + 1)[:-1], 4))
+        self._histogram("gaps", _log_bins(np.diff(time[counted]), 3, 1e-7))
+        step = TIME_OF_DAY_BIN_SECONDS
+        starts = np.arange(time[0] // step, time[-1] // step + 1) * step
+        edges = np.clip(np.append(starts, starts[-1] + step), time[0], time[-1])
+        for start, count, seconds in zip(
+            starts, np.histogram(time[counted], edges)[0], np.diff(edges), strict=True
+        ):
+            if seconds >= step / 10:
+                self._observe(("activity", float(start)), np.array([count / seconds]), seconds)
+
+    def _add_book(self, events: pd.DataFrame, tick_size: float) -> None:
+        time = events["time"].to_numpy()
+        held = np.diff(time, append=time[-1])
+        bid, ask = (np.rint(events[side].to_numpy() / tick_size) for side in ("bid", "ask"))
+        self._observe("spread", ask - bid, held)
+        self._histogram("spread", ask - bid, held)
+        bid_size, ask_size = (events[name].to_numpy(float) for name in ("bid_size", "ask_size"))
+        for queue in (bid_size, ask_size):
+            shown = np.where(queue > 0, queue, np.nan)
+            self._observe("queue", shown, held)
+            self._histogram("queue", _log_bins(shown, 6), held)
+
+        mid = pd.Series((bid + ask) / 2).ffill().to_numpy()  # a side that is empty for a while moves nothing
+        self._sums["mid changes"] += int((np.abs(np.diff(mid)) > 0).sum())
+        grids = {}
+        for step in (0.1, 1):
+            samples = min(int((time[-1] - time[0]) / step) + 1, _MAX_SAMPLES)
+            grids[step] = mid[np.searchsorted(time, time[0] + step * np.arange(samples), "right") - 1]
+        for seconds in SAMPLING_SECONDS:
+            step = (
+                0.1 if seconds < 1 else 1
+            )  # windows overlap, so that no figure hangs on where the first began
+            lag = round(seconds / step)
+            moves = grids[step][lag:] - grids[step][:-lag]
+            self._observe(("move", seconds), moves)
+            self._observe(("squared move", seconds), moves**2)
+            if seconds == 10:
+                self._histogram("returns", moves)
+
+        trades = np.flatnonzero((events["kind"] == "trade").to_numpy()[1:]) + 1
+        signs = np.where(_is(events, "ask")[trades], 1.0, -1.0)
+        bids, asks = bid_size[trades - 1], ask_size[trades - 1]
+        imbalance = signs * (bids - asks) / np.maximum(bids + asks, 1)
+        self._observe("imbalance", imbalance)
+        self._histogram("imbalance", np.round(np.minimum(np.floor(imbalance * 5), 4) / 5 + 0.1, 1))
+        mids = mid[trades - 1]
+        for lag in TRADE_LAGS:
+            self._observe(("signs", lag), signs[lag:] * signs[:-lag])
+            self._observe(("response", lag), signs[:-lag] * (mids[lag:] - mids[:-lag]))
+
+
+def _is(events: pd.DataFrame, side: str) -> np.ndarray:
+    return (events["side"] == side).to_numpy()
+
+
+def _before(values: np.ndarray) -> np.ndarray:
+    return np.append(values[:1], values[:-1])
+
+
+def _log_bins(values: np.ndarray, per_decade: int, floor: float = 1.0) -> np.ndarray:
+    """Each value rounded on a logarithmic scale."""
+    return 10 ** (np.rint(np.log10(np.maximum(values, floor)) * per_decade) / per_decade)

@@ -1,0 +1,125 @@
+"""A report as one HTML file that needs nothing else: text, tables and figures."""
+
+import base64
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from lobgym.files import PathLike, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{{ title }}</title>
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 66rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h1, p { overflow-wrap: anywhere; }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; }
+p { white-space: pre-line; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .8rem; border-bottom: 1px solid #e6e9ee; text-align: left; }
+.number { text-align: right; }
+img { max-width: 100%; vertical-align: top; }
+</style>
+</head>
+<body>
+<h1>{{ title }}</h1>
+{% for section in sections %}
+<section>
+<h2>{{ section.heading }}</h2>
+{% for paragraph in section.paragraphs %}
+<p>{{ paragraph }}</p>
+{% endfor %}
+{% if section.header %}
+<div class="scroll"><table>
+{% for row in [section.header] + section.rows %}
+{% set tag = "th" if loop.first else "td" %}
+<tr>{% for cell in row %}<{{ tag }}{% if section.numeric[loop.index0] %} class="number"{% endif %}>
+{{- cell }}</{{ tag }}>{% endfor %}</tr>
+{% endfor %}
+</table></div>
+{% endif %}
+{% for image in section.images %}
+<img alt="{{ image.alt }}" width="{{ image.width }}" src="data:image/png;base64,{{ image.png }}">
+{% endfor %}
+</section>
+{% endfor %}
+</body>
+</html>
+"""
+_PIXELS_PER_INCH = 96
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blank lines part the paragraphs of `text`. A table's index is shown unless it only counts the rows.
+    `formats` gives a format string by column, as {"error": "{:+.0%}"}."""
+
+    heading: str
+    text: str = ""
+    table: pd.DataFrame | None = None
+    figures: Sequence["Figure"] = ()
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+
+def write_report(path: PathLike, title: str, sections: Iterable[Section]) -> None:
+    """Write the page atomically. All text is escaped."""
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_PAGE)
+    write_text(path, template.render(title=title, sections=[_laid_out(section) for section in sections]))
+
+
+def cell_text(value: object, pattern: str | None = None) -> str:
+    """A number to about four figures, or by `pattern`; a dash for one that is missing."""
+    if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    if pattern:
+        return pattern.format(value)
+    return (
+        f"{float(value):,.0f}" if isinstance(value, Integral) or abs(float(value)) >= 1000 else f"{value:.4g}"
+    )
+
+
+def _laid_out(section: Section) -> dict[str, Any]:
+    layout: dict[str, Any] = {
+        "heading": section.heading,
+        "paragraphs": [paragraph for paragraph in section.text.split("\n\n") if paragraph.strip()],
+        "images": [_image(figure, section.heading) for figure in section.figures],
+    }
+    if (table := section.table) is not None:
+        if any(table.index.names) or not pd.api.types.is_integer_dtype(table.index):
+            table = table.reset_index(names=[name or "" for name in table.index.names], allow_duplicates=True)
+        layout["header"] = [str(name) for name in table.columns]
+        layout["numeric"] = [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+        layout["rows"] = [
+            [
+                cell_text(value, section.formats.get(name))
+                for name, value in zip(layout["header"], row, strict=True)
+            ]
+            for row in table.itertuples(index=False)
+        ]
+    return layout
+
+
+def _image(figure: "Figure", heading: str) -> dict[str, object]:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=1.5 * _PIXELS_PER_INCH, metadata={"Software": None})
+    return {
+        "png": base64.b64encode(buffer.getvalue()).decode(),
+        "width": round(figure.get_figwidth() * _PIXELS_PER_INCH),
+        "alt": "; ".join(filter(None, (axes.get_title() for axes in figure.axes))) or heading,
+    }
