@@ -1,1 +1,47 @@
 """Gymnasium trading environments over calibrated limit order book models."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+from lobgym.errors import LobgymError
+
+__version__ = "0.1.0"
+
+# In a checkout, `agents/` and `envs_configs/` stand beside the package; in a wheel, inside it.
+if not (Path(__file__).parent / "envs_configs").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
+
+# Loaded on first use, so that `import lobgym` pays for neither numba nor pandas.
+_HOMES = {
+    "Market": "lobgym.market",
+    "Order": "lobgym.market",
+    "audit": "lobgym.studies.audit",
+    "benchmark": "lobgym.studies.benchmark",
+    "calibrate": "lobgym.calibration",
+    "fill_probability": "lobgym.studies.fill_probability",
+    "impact": "lobgym.montecarlo.impact",
+    "load_market": "lobgym.models",
+    "presets": "lobgym.models",
+    "read": "lobgym.data",
+    "reproduce": "lobgym.studies.reproduce",
+    "simulate": "lobgym.montecarlo.simulate",
+    "summarize": "lobgym.studies.benchmark",
+    "sweep": "lobgym.studies.benchmark",
+    "validate": "lobgym.studies.validation",
+}
+__all__ = ["LobgymError"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("agents", "plots"):
+        return importlib.import_module(f"lobgym.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lobgym' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "agents", "plots"])

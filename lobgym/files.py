@@ -1,11 +1,13 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import math
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from lobgym.errors import LobgymError
 
@@ -32,7 +34,9 @@ def read_text(path: PathLike, what: str) -> str:
         raise LobgymError(f"cannot read {what} {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise LobgymError(f"{what} {path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+        raise LobgymError(
+            f"{what} {path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8."
+        ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -55,3 +59,20 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def bundled(folder: str) -> Path:
+    """A folder that ships with lobgym: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder

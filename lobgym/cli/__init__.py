@@ -1,0 +1,32 @@
+"""The `lobgym` command. Each module in `commands/` is one subcommand, whose function is called `command`."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from lobgym.cli import commands
+from lobgym.errors import LobgymError
+
+USER_ERROR = 2
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(help="Trading environments over calibrated limit order book models.")(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            build_app()(arguments, prog_name="lobgym")
+        except (LobgymError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(USER_ERROR)

@@ -1,0 +1,80 @@
+"""Market files: JSON with a format version and the parameters' provenance."""
+
+import importlib
+import json
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+from lobgym.errors import LobgymError, unknown
+from lobgym.files import PathLike, plain, read_text, write_text
+from lobgym.models.base import Model
+from lobgym.settings import checked
+
+FORMAT_VERSION = 1
+_KEYS = ("format_version", "model", "provenance", "parameters")
+
+
+def model_kinds() -> list[str]:
+    """Each package under `lobgym.models` is a model."""
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg]
+
+
+def model_class(kind: object) -> type[Model]:
+    if kind not in model_kinds():
+        raise unknown("model", kind, model_kinds())
+    module = importlib.import_module(f"lobgym.models.{kind}.parameters")
+    return next(value for value in vars(module).values() if getattr(value, "kind", None) == kind)
+
+
+def read_market(path: PathLike) -> Model:
+    text = read_text(path, "market file")
+    try:
+        return _model_from(json.loads(text, object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise LobgymError(
+            f"market file {path}, line {error.lineno}, column {error.colno}: not JSON, or cut short ({error.msg})"
+        ) from None
+    except LobgymError as error:
+        raise LobgymError(f"market file {path}: {error}") from None
+
+
+def write_market(model: Model, path: PathLike) -> None:
+    """One line a parameter, so that the small ones can be read and edited."""
+    parameters = model.model_dump(mode="json", exclude={"provenance"})
+    texts = {name: json.dumps(value, separators=(",", ":")) for name, value in parameters.items()}
+    ordered = sorted(texts, key=lambda name: len(texts[name]) > 80)
+    lines = ",\n".join(f'    "{name}": {texts[name]}' for name in ordered)
+    head = {"format_version": FORMAT_VERSION, "model": model.kind, "provenance": plain(model.provenance)}
+    opening = json.dumps(head, indent=2, ensure_ascii=False, default=str).removesuffix("\n}")
+    write_text(path, f'{opening},\n  "parameters": {{\n{lines}\n  }}\n}}\n')
+
+
+def _model_from(content: Any) -> Model:
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise LobgymError("it has no format_version, so it is not a lobgym market")
+    version = content["format_version"]
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1 or version % 1:
+        raise LobgymError(f"format_version must be a whole number from 1, not {version!r}")
+    if version > FORMAT_VERSION:
+        raise LobgymError(
+            f"format_version {version} is from a newer lobgym; this one reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    for key in content:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    schema = model_class(content.get("model"))
+    if not isinstance(content.get("parameters"), dict):
+        raise LobgymError('it needs an object called "parameters"')
+    return checked(
+        schema, {**content["parameters"], "provenance": content.get("provenance", {})}, "parameter"
+    )
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise LobgymError(f"{key!r} is given twice")
+        content[key] = value
+    return content
