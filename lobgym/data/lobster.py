@@ -33,8 +33,9 @@ def read_lobster(source: Source, options: Options) -> Day:
     book = _read_book(source.book, options)
     if len(messages["time"]) != len(book["bid"]):
         raise LobgymError(
-            f"{source.file} has {len(messages['time']):,} rows but {source.book.name} has {len(book['bid']):,}. "
-            "A LOBSTER pair matches row for row: one file is truncated, or they are not a pair."
+            f"{source.file} has {len(messages['time']):,} rows but {source.book.name} has "
+            f"{len(book['bid']):,}. A LOBSTER pair matches row for row: one file is truncated, or they are "
+            "not a pair."
         )
     damaged = messages["damaged"] | book.pop("damaged")
     refuse_disorder(str(source.file), "line", messages["time"][~damaged], messages["line"][~damaged])
@@ -83,7 +84,7 @@ def _halts(types: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _refuse_strangers(source: Source, events: Columns, sound: np.ndarray) -> None:
-    """A new order must show in the book on its row. Otherwise the files are mismatched or their columns moved."""
+    """A new order must show in the book on its row, unless the files are mismatched or rearranged."""
     depth = depth_of(events)
     is_bid = events["side"] == BID
     adds = np.flatnonzero(sound & (events["kind"] == ADD) & ~too_deep(events, is_bid, depth))
