@@ -1,0 +1,63 @@
+"""From market data to a model's parameters. Each model's fitter is `lobgym.calibration.<model>.fit`."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from lobgym.calibration.source import READING_OPTIONS, Source
+from lobgym.data.reader import Data
+from lobgym.errors import LobgymError, unknown
+from lobgym.files import plain
+from lobgym.models.base import Model
+from lobgym.models.files import model_kinds
+
+__all__ = ["calibrate"]
+
+
+def calibrate(
+    model: str,
+    data: Data,
+    *,
+    description: str | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Model:
+    """Fit a model to market data. The result serves as a market anywhere, and has `.save(path)`.
+
+    Args:
+        model: "qr" or "qr2015" for a large tick, "hawkes" for a medium one, "nmzi" for a small one.
+        data: What `lobgym.read` takes, or an event table. Files are read a day at a time.
+        description: A line about the market, kept in its `provenance`.
+        executor: Any `concurrent.futures` executor, to work on several files at once. The result is the same.
+        progress: Show progress on standard error.
+        options: Those of `lobgym.read` (`symbol`, `start`, `end`, ...) and those of the model's fitter.
+    """
+    fit = _fitter(model)
+    names = list(inspect.signature(fit).parameters)[1:]
+    for name in options:
+        if name not in names and name not in READING_OPTIONS:
+            raise unknown(f"{model} calibration option", name, [*names, *READING_OPTIONS])
+    if description is not None and not isinstance(description, str):
+        raise LobgymError(f"description must be text, not {description!r:.80}")
+    reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
+    source = Source(data, executor=executor, progress=progress, **reading)
+    fitted = fit(source, **options)
+    return fitted.model_copy(
+        update={"provenance": _provenance(model, source, fitted.provenance, description)}
+    )
+
+
+def _fitter(model: str) -> Callable[..., Model]:
+    if model not in model_kinds():
+        raise unknown("model", model, model_kinds())
+    return importlib.import_module(f"{__name__}.{model}").fit  # type: ignore[no-any-return]
+
+
+def _provenance(model: str, source: Source, own: Mapping[str, Any], description: str | None) -> Any:
+    survey = source.survey
+    default = f"{model} fitted on {survey.seconds / 3600:.2g} hours of {survey.symbol or 'market data'}"
+    provenance = {"description": default, **source.provenance(), **own}
+    return plain(provenance | ({"description": description} if description else {}))

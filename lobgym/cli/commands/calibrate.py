@@ -1,0 +1,110 @@
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lobgym.cli import reading
+from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.settings import options_from
+from lobgym.errors import LobgymError
+
+
+def command(
+    model: Annotated[
+        str,
+        typer.Argument(
+            help="qr or qr2015 (large tick), hawkes (medium tick) or nmzi (small tick).", show_default=False
+        ),
+    ],
+    files: reading.Files,
+    out: Annotated[
+        Path | None, typer.Option(help="The market file to write. Without it the fit is only shown.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(help="Which of the model's estimators. By default, the refined one.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="For the simulations inside the fit.")] = None,
+    impact_curve: Annotated[
+        Path | None,
+        typer.Option(help="Your own impact to aim at: a CSV file with the columns time and impact_ticks."),
+    ] = None,
+    description: Annotated[
+        str | None, typer.Option(help="A line about the market, kept in its file.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="A fitter's option as NAME=VALUE. Repeat for more.", metavar="TEXT"),
+    ] = None,
+    symbol: reading.Symbol = None,
+    publisher: reading.Publisher = None,
+    start: reading.Start = None,
+    end: reading.End = None,
+    tick_size: reading.TickSize = None,
+    timezone: reading.Timezone = None,
+    skip_damaged: reading.SkipDamaged = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a model to your own market data, and write a market file."""
+    import pandas as pd
+
+    from lobgym.calibration import calibrate
+
+    if out is not None:
+        _check_output(out, [*files, *([impact_curve] if impact_curve else [])])
+    flags = {
+        "method": method,
+        "seed": seed,
+        "impact_curve": impact_curve,
+        "description": description,
+        "symbol": symbol,
+        "publisher": publisher,
+        "start": start,
+        "end": end,
+        "tick_size": tick_size,
+        "timezone": timezone,
+        "skip_damaged": skip_damaged or None,
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    options = {"progress": True, **options_from(settings)}
+    if twice := sorted({*given, "model", "data"} & options.keys()):
+        raise LobgymError(f"{twice[0]} is given twice: leave it out of --set")
+    fitted = calibrate(model, files, **options, **given)
+    if out is not None:
+        fitted.save(out)
+    reading.print_report(fitted.provenance["rows"])
+    parameters = {name: value for name, value in fitted if isinstance(value, int | float | str)}
+    figures = [*parameters.items(), *_flat(fitted.provenance.get("statistics", {}))]
+    rows = [{"name": name, "value": value} for name, value in figures]
+    if as_json:
+        print_json(rows, model=model, out=out, provenance=fitted.provenance)
+        return
+    shown = [(name, f"{value:,.6g}" if isinstance(value, float) else str(value)) for name, value in figures]
+    print_table(pd.DataFrame(shown, columns=["name", "value"]), fitted.provenance["description"])
+    print(
+        f"Wrote {out}. To see how well it fits: lobgym validate"
+        if out
+        else "Not saved: give --out to keep it."
+    )
+
+
+def _check_output(out: Path, inputs: list[Path]) -> None:
+    """Before the fit, which may be long."""
+    target = out.expanduser().resolve()
+    if target.is_dir():
+        raise LobgymError(f"cannot write {out}: it is a folder")
+    if target in (path.expanduser().resolve() for path in inputs) or (
+        target.exists() and {".csv", ".dbn", ".parquet", ".zip"} & {part.lower() for part in target.suffixes}
+    ):
+        raise LobgymError(f"--out {out} would overwrite a data file: name a .json file")
+    if not next(parent for parent in target.parents if parent.exists()).is_dir():
+        raise LobgymError(f"cannot write {out}: one of its folders is a file")
+
+
+def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The single values among nested figures, by dotted name."""
+    for name, value in figures.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        elif not isinstance(value, list):
+            yield f"{prefix}{name}", value
