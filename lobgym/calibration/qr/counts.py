@@ -1,0 +1,123 @@
+"""The two passes over the data. Each keeps sums alone, so memory does not grow with the days."""
+
+from dataclasses import dataclass, fields
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lobgym.calibration.qr.figures import figure_sums
+from lobgym.calibration.qr.mixtures import GAP_BINS, gap_bins
+from lobgym.calibration.qr.transitions import Projection, transitions
+from lobgym.calibration.source import Source
+from lobgym.data.statistics import ticks_behind_best
+from lobgym.data.table import depth_of, group_trades, level_names, tick_size_of
+from lobgym.models.qr.parameters import EVENTS, LEVELS
+
+_BOOKS_SAMPLED = 20_000
+_MOST_SHARES = 2 * 10**9
+
+Sums = TypeVar("Sums", "Scales", "Counts")
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What must be known before books can be put into cells. Each Series is a weight by (group, shares)."""
+
+    sizes: pd.Series
+    """Of events, by ticks behind the best."""
+    queues: pd.Series
+    """By ticks behind the best, weighted by time."""
+    depths: pd.Series
+    """Of the two best queues together, as events met them at a spread of one tick."""
+    figures: np.ndarray
+    """See `figure_sums`."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """By [cell, event], with the ask side's events mirrored onto the bid side."""
+
+    events: np.ndarray
+    seconds: np.ndarray
+    queues: np.ndarray
+    """The sum of the logarithm of the best queue on the event's side."""
+    gaps: np.ndarray
+    """[cell, event, bin of the gap]"""
+    sizes: pd.Series
+    """By (cell × events + event, shares)."""
+
+
+def measure_scales(source: Source) -> Scales:
+    return reduce(_added, source.map(_scales_of))
+
+
+def count_events(source: Source, projection: Projection, recipe: bool) -> Counts:
+    return reduce(_added, source.map(partial(_counts_of, projection=projection, recipe=recipe)))
+
+
+def quantiles(weights: pd.Series, shares: Any) -> np.ndarray:
+    """Of a law given as weights by rising value."""
+    places = np.searchsorted(weights.to_numpy().cumsum(), np.multiply(shares, weights.sum()))
+    return np.asarray(weights.index)[places]
+
+
+def _added(first: Sums, second: Sums) -> Sums:
+    pairs = ((getattr(first, field.name), getattr(second, field.name)) for field in fields(first))
+    return type(first)(*(a.add(b, fill_value=0) if isinstance(a, pd.Series) else a + b for a, b in pairs))
+
+
+def _tally(groups: np.ndarray | int, shares: np.ndarray) -> pd.Series:
+    """How often each (group, shares) occurs. Three significant digits keep the tally small."""
+    unit = 10 ** np.maximum(np.log10(np.maximum(shares, 1)).astype(np.int64) - 2, 0)
+    rounded = np.minimum((shares + unit // 2) // unit * unit, _MOST_SHARES)
+    keys, counts = np.unique((np.asarray(groups, np.int64) << 32) + rounded, return_counts=True)
+    return pd.Series(counts, pd.MultiIndex.from_arrays([keys >> 32, keys & (2**32 - 1)]), float)
+
+
+def _scales_of(session: pd.DataFrame) -> Scales:
+    rows = group_trades(session[["time", "kind", "side", "price", "size", *level_names(1)]])
+    behind = np.maximum(ticks_behind_best(rows, tick_size_of(session)), 0)
+    near = behind < LEVELS
+    events = transitions(session, recipe=False)
+    return Scales(
+        sizes=_tally(behind[near], rows["size"].to_numpy(np.int64)[near]),
+        queues=_queues_of(session),
+        depths=_tally(0, (events.bid_size + events.ask_size)[~events.wide]),
+        figures=figure_sums(session),
+    )
+
+
+def _queues_of(session: pd.DataFrame) -> pd.Series:
+    """The queue at each tick behind the best, on an even grid of times. Beyond the file's levels is unknown."""
+    time, levels = session["time"].to_numpy(), range(1, min(depth_of(session), LEVELS) + 1)
+    rows = np.searchsorted(time, np.linspace(time[0], time[-1], _BOOKS_SAMPLED), "right") - 1
+    ticks, queues = [], []
+    for side in range(2):
+        prices, sizes = (
+            np.stack([session[level_names(level)[column]].to_numpy()[rows] for level in levels])
+            for column in (side, side + 2)
+        )
+        behind = np.rint(np.abs(prices - prices[0]) / tick_size_of(session))
+        for tick in range(LEVELS):
+            known = np.isfinite(prices[0]) & ~(behind[-1] < tick)
+            queues.append(np.where(behind == tick, sizes, 0).sum(axis=0)[known].astype(np.int64))
+            ticks.append(np.full(known.sum(), tick))
+    return _tally(np.concatenate(ticks), np.concatenate(queues)) * (time[-1] - time[0] + 1e-9)
+
+
+def _counts_of(session: pd.DataFrame, projection: Projection, recipe: bool) -> Counts:
+    events = transitions(session, recipe)
+    places = projection.cells(events, mirrored=events.on_ask) * len(EVENTS) + events.event
+    shape = (int(np.prod(projection.shape)), len(EVENTS))
+    size = shape[0] * shape[1]
+    queues = np.where(events.on_ask, events.ask_size, events.bid_size)
+    gaps = np.bincount(places * GAP_BINS + gap_bins(events.gap), minlength=size * GAP_BINS)
+    return Counts(
+        events=np.bincount(places, minlength=size).reshape(shape),
+        seconds=np.bincount(places, events.gap, size).reshape(shape),
+        queues=np.bincount(places, np.log(queues), size).reshape(shape),
+        gaps=gaps.reshape(*shape, GAP_BINS),
+        sizes=_tally(places, events.size),
+    )

@@ -1,0 +1,180 @@
+"""From counts to the model's tables. What is thin borrows from what is near."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lobgym.calibration.qr.counts import Counts, Scales, quantiles
+from lobgym.calibration.qr.mixtures import fit_mixtures
+from lobgym.models.base import SizeLaw
+from lobgym.models.qr.parameters import (
+    ADD_2,
+    CANCEL_2,
+    CREATE,
+    EVENTS,
+    LEVELS,
+    MAX_COMPONENTS,
+    SPREAD_CLASSES,
+)
+
+_PRIOR_EVENTS, _PRIOR_GAPS = 20.0, 3.0
+_FEWEST_SIZES, _FEWEST_GAPS = 60, 300
+_SIZE_ATOMS = 32
+_LARGEST_IN_LOTS = 50
+_DEPTH, _MOVE, _IMBALANCE = 1, 2, 3
+
+Shape = tuple[int, int, int, int]
+
+
+def median_sizes(scales: Scales) -> list[int]:
+    """The median event size at the best price and at each tick behind it."""
+    return [max(int(quantiles(_at_level(scales.sizes, level), 0.5)), 1) for level in range(LEVELS)]
+
+
+def rounded(table: np.ndarray) -> list[list[float]]:
+    """Four significant digits, as rows of events."""
+    return [[float(f"{value:.4g}") for value in row] for row in table.reshape(-1, len(EVENTS))]
+
+
+def estimate(
+    scales: Scales, counts: Counts, shape: Shape, recipe: bool, components: int | None
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The tables as parameters of `QR`, and the BIC of each number of mixture components that was tried."""
+    events, seconds = (table.reshape(*shape, -1) for table in (counts.events, counts.seconds))
+    borrowing = 1e-6 if recipe else 1.0  # the recipe borrows only where it has seen nothing
+    probabilities = _probabilities(events, borrowing * _PRIOR_EVENTS)
+    gaps = _mean_gaps(events, seconds, probabilities, borrowing * _PRIOR_GAPS)
+    if recipe:
+        size_law_of, mixture_of = (_own_or_pooled(counts.events, fewest) for fewest in (1, _FEWEST_GAPS))
+    else:
+        queues = _shrunk(counts.queues.reshape(*shape, -1).sum(-1), events.sum(-1), 1e-6)
+        size_law_of = _alike(counts.events, np.broadcast_to(queues[..., None], events.shape), _FEWEST_SIZES)
+        mixture_of = _alike(counts.events, np.log(gaps), _FEWEST_GAPS)
+
+    histograms = np.stack(
+        [counts.gaps.reshape(events.size, -1)[at].sum(0) for at in _members(mixture_of, counts)]
+    )
+    fits = {
+        k: fit_mixtures(histograms, k) for k in ([components] if components else range(1, MAX_COMPONENTS + 1))
+    }
+    units = median_sizes(scales) if recipe else [1] * LEVELS
+    tables = {
+        "probabilities": rounded(np.where(probabilities > 1e-7, probabilities, 0)),
+        "mean_gaps": rounded(gaps),
+        "mixture_of": mixture_of.tolist(),
+        "size_law_of": size_law_of.tolist(),
+        "mixtures": min(fits.values(), key=lambda fit: fit[1])[0],
+        "size_laws": _size_laws(counts, size_law_of, units if recipe else None),
+        "queue_laws": [_law(_at_level(scales.queues, level), units[level], 64) for level in range(LEVELS)],
+    }
+    return tables, {str(k): round(fit[1], 1) for k, fit in fits.items()}
+
+
+def _mirror(table: np.ndarray) -> np.ndarray:
+    return table[:, :, ::-1, ::-1]
+
+
+def _shrunk(sums: np.ndarray, counts: np.ndarray, strength: float) -> np.ndarray:
+    """sums / counts by cell, each drawn toward its parent's by `strength` observations.
+
+    A cell's parent leaves out the depth, the next the last move too, and the next the imbalance.
+    """
+    mean = sums.sum(axis=(0, 1, 2, 3), keepdims=True) / counts.sum(axis=(0, 1, 2, 3), keepdims=True)
+    for axes in ((_DEPTH, _MOVE, _IMBALANCE), (_DEPTH, _MOVE), (_DEPTH,), ()):
+        weight = strength if _IMBALANCE not in axes else 1e-9
+        mean = (sums.sum(axes, keepdims=True) + weight * mean) / (counts.sum(axes, keepdims=True) + weight)
+    return mean
+
+
+def _probabilities(events: np.ndarray, strength: float) -> np.ndarray:
+    events = events.astype(float)
+    events[1, ..., CREATE] += 1e-3 * strength  # a wide spread must close, even if the data has none
+    visits = events.sum(-1, keepdims=True)
+    return _shrunk(events, visits + _mirror(visits), strength)
+
+
+def _mean_gaps(
+    events: np.ndarray, seconds: np.ndarray, probabilities: np.ndarray, strength: float
+) -> np.ndarray:
+    """Each cell's own mean gap, shared among its events as the data has it."""
+
+    def by_cell(table: np.ndarray) -> np.ndarray:
+        return (table + _mirror(table)).sum(-1, keepdims=True)
+
+    cell = np.maximum(_shrunk(by_cell(seconds), by_cell(events), strength), 1e-7)
+    axes = (_DEPTH, _MOVE, _IMBALANCE)
+    usual = ((seconds / cell).sum(axes, keepdims=True) + 1) / (events.sum(axes, keepdims=True) + 1)
+    relative = (seconds / cell + 5 * strength * usual) / (events + 5 * strength)
+    return np.clip(cell * relative / np.maximum(by_cell(probabilities * relative), 1e-12), 1e-7, 1e5)
+
+
+def _families(events: np.ndarray) -> np.ndarray:
+    """A number for each spread class and event, by [cell, event]."""
+    spread = np.repeat(np.arange(SPREAD_CLASSES), len(events) // SPREAD_CLASSES)
+    return spread[:, None] * len(EVENTS) + np.arange(len(EVENTS))
+
+
+def _numbered(groups: np.ndarray) -> np.ndarray:
+    return np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
+
+
+def _own_or_pooled(events: np.ndarray, fewest: int) -> np.ndarray:
+    """A group for each [cell, event] seen `fewest` times. The others of a family share one."""
+    own = np.arange(events.size).reshape(events.shape)
+    return _numbered(np.where(events >= fewest, own, events.size + _families(events)))
+
+
+def _alike(events: np.ndarray, keys: np.ndarray, fewest: int) -> np.ndarray:
+    """Groups of [cell, event] within a family: each spans about a doubling of exp(`keys`), or more if thin."""
+    families, keys = _families(events).ravel(), np.floor(keys.ravel() / np.log(2))
+    groups = np.zeros(events.size, np.int64)
+    for family in np.unique(families):
+        inside = families == family
+        group, seen, left = groups.max() + 1, 0, events.ravel()[inside].sum()
+        for key in np.unique(keys[inside]):
+            if seen >= fewest and left >= fewest:
+                group, seen = group + 1, 0
+            members = inside & (keys == key)
+            groups[members] = group
+            count = events.ravel()[members].sum()
+            seen, left = seen + count, left - count
+    return _numbered(groups.reshape(events.shape))
+
+
+def _members(groups: np.ndarray, counts: Counts) -> list[np.ndarray]:
+    """For each group, the flat [cell, event] whose data it is fitted on: its own, or else its nearest kin's."""
+    families, events = _families(counts.events).ravel(), counts.events.ravel()
+    members = []
+    for group in range(groups.max() + 1):
+        own = groups.ravel() == group
+        family = families[own][0]
+        choices = (own, families == family, families % len(EVENTS) == family % len(EVENTS), events >= 0)
+        members.append(np.flatnonzero(next(choice for choice in choices if events[choice].any())))
+    return members
+
+
+def _size_laws(counts: Counts, groups: np.ndarray, units: list[int] | None) -> list[SizeLaw]:
+    """With `units`, sizes are rounded up to whole units of their level and capped, as in the paper."""
+    places, sizes = (counts.sizes.index.get_level_values(level) for level in range(2))
+    laws = []
+    for members in _members(groups, counts):
+        chosen = places.isin(members)
+        weights = pd.Series(counts.sizes.to_numpy()[chosen], sizes[chosen])
+        if units:
+            unit = units[members[0] % len(EVENTS) in (ADD_2, CANCEL_2)]
+            weights.index = pd.Index(np.minimum(weights.index, _LARGEST_IN_LOTS * unit))
+            laws.append(_law(weights, unit, _LARGEST_IN_LOTS))
+        else:
+            laws.append(_law(weights, 1, _SIZE_ATOMS))
+    return laws
+
+
+def _law(weights: pd.Series, unit: int, atoms: int) -> SizeLaw:
+    return SizeLaw.of(-(-weights.index.to_numpy() // unit) * unit, weights.to_numpy(), atoms)
+
+
+def _at_level(weights: pd.Series, level: int) -> pd.Series:
+    """The law at this many ticks behind the best, or at the deepest that the data shows."""
+    levels = weights.index.get_level_values(0)
+    return weights.loc[levels[levels <= level].max()]
