@@ -9,14 +9,16 @@ import pyarrow as pa
 import pyarrow.parquet as parquet
 
 from lobgym.data import own
+from lobgym.data.databento import databento_columns, databento_days, is_databento
 from lobgym.data.day import Day
+from lobgym.data.dbn import MAGIC, dbn_batches
 from lobgym.data.lobster import read_lobster
 from lobgym.data.locate import Source, is_named_like_lobster, lone_half
 from lobgym.data.options import Options
 from lobgym.data.report import Report
-from lobgym.data.rows import arrow_rows, plain_name, refuse_repeats
+from lobgym.data.rows import Rows, arrow_rows, plain_name, refuse_repeats
 from lobgym.data.streams import File
-from lobgym.data.table import REQUIRED, book_names, depth_of, require_columns
+from lobgym.data.table import REQUIRED, book_names, depth_of
 from lobgym.data.text import sniff, text_rows
 from lobgym.errors import LobgymError, number
 
@@ -28,7 +30,9 @@ def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]
     magic = file.head(4)
     if source.book is not None:
         yield read_lobster(source, options)
-    # DBN
+    elif magic.startswith(MAGIC):
+        batches = arrow_rows(str(file), dbn_batches(file), options.skip_damaged)
+        yield from databento_days(batches, [file.name], options, report)
     elif magic == b"PAR1":
         yield from _parquet_days(file, options, report)
     else:
@@ -41,7 +45,8 @@ def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]
 
 
 def table_days(table: pd.DataFrame, options: Options, report: Report) -> Iterator[Day]:
-    require_columns(table)
+    if table.index.name in ("ts_recv", "ts_event") and table.index.name not in table:
+        table = table.reset_index()  # as Databento's own client makes them
     numbers, texts = _columns("the table", [str(name) for name in table.columns])
 
     def batches() -> Iterator[pa.RecordBatch]:
@@ -51,7 +56,7 @@ def table_days(table: pd.DataFrame, options: Options, report: Report) -> Iterato
 
     source = table.attrs.get("source") or []
     attrs = {**_own_attrs(table.attrs), "source": [source] if isinstance(source, str) else list(source)}
-    yield from own.own_days(arrow_rows("the table", batches(), options.skip_damaged), attrs, options, report)
+    yield from _days(arrow_rows("the table", batches(), options.skip_damaged), texts, attrs, options, report)
 
 
 def _arrow(column: pd.Series) -> pa.Array:
@@ -85,7 +90,10 @@ def _parquet_days(file: File, options: Options, report: Report) -> Iterator[Day]
 
 def _columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
     """The columns to read as numbers, and as text."""
-    # COLUMNS
+    if is_databento(names):
+        numbers, texts = databento_columns(source, names)
+        refuse_repeats(source, names, [*numbers, *texts])
+        return numbers, texts
     if missing := [name for name in REQUIRED if name not in names]:
         raise LobgymError(
             f"{source} is not LOBSTER, Databento MBP-10 or an event table, for which it lacks "
@@ -99,7 +107,8 @@ def _columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def _days(
-    batches: Any, texts: list[str], attrs: dict[str, Any], options: Options, report: Report
+    batches: Iterator[Rows], texts: list[str], attrs: dict[str, Any], options: Options, report: Report
 ) -> Iterator[Day]:
-    # DAYS
+    if "ts_event" in texts:
+        return databento_days(batches, attrs["source"], options, report)
     return own.own_days(batches, attrs, options, report)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lobgym.data.choice import Choice, by_date, undamaged
 from lobgym.data.day import Day, refuse_disorder
-from lobgym.data.options import Options, listing, same_symbol, several_symbols
-from lobgym.data.report import Drop, Report
+from lobgym.data.options import Options
+from lobgym.data.report import Report
 from lobgym.data.rows import Rows
-from lobgym.data.table import KINDS, SIDES, Columns, changes, depth_of, join, level_names, runs
+from lobgym.data.table import KINDS, SIDES, Columns, changes, depth_of, level_names, runs
 
 TEXT_COLUMNS = ("kind", "side", "own", "date", "symbol")
 _TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0, "yes": 1, "no": 0, "": 0}
@@ -19,39 +20,17 @@ def own_days(
     batches: Iterable[Rows], attrs: dict[str, Any], options: Options, report: Report
 ) -> Iterator[Day]:
     """`attrs` is what the table says of itself; its `symbol` and `tick_size` columns say it too."""
-    attrs = dict(attrs)
-    symbols: set[str] = set()
-    parts: list[Columns] = []
-    for rows in batches:
-        columns = _convert(rows, options)
-        chosen = _choose_symbol(rows, attrs, symbols, options)
-        report.drop(Drop.DAMAGED, int(rows.damaged.sum()))
-        report.drop(Drop.OTHER_SYMBOL, int((~chosen & ~rows.damaged).sum()))
-        if not (keep := chosen & ~rows.damaged).all():
-            columns = {name: values[keep] for name, values in columns.items()}
-        for run in runs(columns.get("date", np.zeros(keep.sum()))):
-            if parts and "date" in columns and parts[0]["date"][0] != columns["date"][run.start]:
-                yield _day(parts, rows, attrs)
-                parts = []
-            parts.append({name: values[run] for name, values in columns.items()})
-    if parts:
-        yield _day(parts, rows, attrs)
-    elif symbols:
-        report.note(f"The symbols are {listing(symbols)}.")
+    choice = Choice(options, report, attrs.get("symbol"))
+    source = unit = ""
 
+    def converted() -> Iterator[Columns]:
+        nonlocal source, unit
+        for rows in map(choice.of_symbol, batches):
+            source, unit = rows.source, rows.unit
+            yield undamaged(_convert(rows, options), rows, report)
 
-def _choose_symbol(rows: Rows, attrs: dict[str, Any], symbols: set[str], options: Options) -> np.ndarray:
-    places, names = np.zeros(len(rows), int), [attrs.get("symbol") or ""]
-    if "symbol" in rows.cells:
-        places, names = rows.labels("symbol")
-        names = [name.removeprefix("'") for name in names]  # the mark that keeps it text in a spreadsheet
-    symbols.update(filter(None, (names[place] for place in np.unique(places[~rows.damaged]))))
-    wanted = {name for name in symbols if same_symbol(options.symbol, name)}
-    if len({name.upper() for name in wanted}) > 1:
-        raise several_symbols(f"{rows.source} holds", symbols)
-    if wanted:
-        attrs["symbol"] = min(wanted)
-    return np.array([same_symbol(options.symbol, name or None) for name in names])[places]
+    for events in by_date(converted()):
+        yield _day(events, source, unit, attrs | {"symbol": choice.symbol})
 
 
 def _convert(rows: Rows, options: Options) -> Columns:
@@ -85,11 +64,10 @@ def _convert(rows: Rows, options: Options) -> Columns:
     return columns
 
 
-def _day(parts: list[Columns], rows: Rows, attrs: dict[str, Any]) -> Day:
-    events = join(parts)
+def _day(events: Columns, source: str, unit: str, attrs: dict[str, Any]) -> Day:
     lines, dates, ticks = events.pop("line"), events.pop("date", None), events.pop("tick_size", np.empty(0))
     for run in runs(events["session"]):
-        refuse_disorder(rows.source, rows.unit, events["time"][run], lines[run])
+        refuse_disorder(source, unit, events["time"][run], lines[run])
     events["session"] = np.cumsum(changes(events["session"]))
     ticks = ticks[ticks > 0]
     return Day(

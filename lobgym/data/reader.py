@@ -10,8 +10,8 @@ import pandas as pd
 from lobgym.data.day import Day, clean
 from lobgym.data.formats import file_days, table_days
 from lobgym.data.locate import Paths, overlap, sources
-from lobgym.data.options import Clock, Options, checked_options, same_symbol, several_symbols
-from lobgym.data.report import Report, describe_report
+from lobgym.data.options import Clock, Options, checked_options, listing, same_symbol, several_symbols
+from lobgym.data.report import Drop, Report, describe_report
 from lobgym.data.table import NANO, Columns, book_names, changes, depth_of, frame, join, runs
 from lobgym.errors import LobgymError
 from lobgym.progress import progress_bar
@@ -158,4 +158,7 @@ def _attrs(days: list[Day], report: Report) -> dict[str, Any]:
 
 
 def _nothing_left(report: Report) -> LobgymError:
+    for reason, found in ((Drop.OTHER_SYMBOL, report.symbols), (Drop.OTHER_PUBLISHER, report.publishers)):
+        if report.dropped[reason.key]:
+            report.note(f"The {reason.key.removeprefix('other_')}s are {listing(found)}.")
     return LobgymError(f"no events are left. {describe_report(report.as_dict())}")

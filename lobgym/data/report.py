@@ -39,6 +39,8 @@ class Report:
     dropped: Counter[str] = field(default_factory=Counter)
     dropped_shares: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    symbols: set[str] = field(default_factory=set)
+    publishers: set[str] = field(default_factory=set)
 
     def drop(self, reason: Drop, rows: int) -> None:
         if rows:

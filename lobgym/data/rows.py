@@ -1,7 +1,7 @@
 """A batch of a file's rows that knows where each came from, so that a damaged cell can be named."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,13 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def where(self, keep: np.ndarray) -> "Rows":
+        if keep.all():
+            return self
+        mask = pa.array(keep)
+        cells = {name: column.filter(mask) for name, column in self.cells.items()}
+        return replace(self, cells=cells, lines=self.lines[keep])
 
     def reject(self, bad: np.ndarray, name: str, problem: str) -> None:
         if not self.skip_damaged and bad.any():

@@ -1,0 +1,173 @@
+"""Databento MBP-10 in any of its encodings: from its cells to one instrument's rows, a day at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lobgym.data.choice import Choice, by_date, undamaged
+from lobgym.data.day import Day, refuse_disorder
+from lobgym.data.dbn import MBP10, wrong_schema
+from lobgym.data.mbp import ACTIONS, MBP_SIDES, SNAPSHOT_FLAG, mbp_day
+from lobgym.data.options import Options
+from lobgym.data.report import Report
+from lobgym.data.rows import Rows
+from lobgym.data.table import NANO, SIDES, Columns
+from lobgym.errors import LobgymError
+
+_NEW_YORK = "America/New_York"
+# Up to 102, every other publisher is a venue for US stocks or their options.
+_LAST_KNOWN_PUBLISHER = 102
+_FUTURES_ZONES = {
+    1: "America/Chicago",
+    **dict.fromkeys((57, 84, 99, 100), "Europe/London"),
+    **dict.fromkeys((58, 85), "Europe/Amsterdam"),
+    **dict.fromkeys((97, 98), _NEW_YORK),
+    **dict.fromkeys((101, 102), "Europe/Berlin"),
+}
+_UNDEFINED_PRICE = 9e18
+_CLOCK_SLACK = NANO  # a venue's gateways do not stamp in perfect order
+
+
+def is_databento(names: Sequence[str]) -> bool:
+    return "kind" not in names and bool({"ts_event", "ts_recv", "bid_px_00"} & {*names})
+
+
+def databento_columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns to read as numbers, and as text."""
+    if not (book := _book_names(names)):
+        raise wrong_schema(source, "data without a book (no bid_px_00, ask_px_00, bid_sz_00 and ask_sz_00)")
+    if missing := [name for name in ("ts_event", "action", "side", "price", "size") if name not in names]:
+        raise LobgymError(f"{source} lacks these columns of Databento's mbp-10: {', '.join(missing)}")
+    numbers = ("price", "size", "rtype", "flags", "publisher_id", "instrument_id", *book)
+    texts = ("ts_event", "ts_recv", "action", "side", "symbol")
+    return [name for name in numbers if name in names], [name for name in texts if name in names]
+
+
+def databento_days(
+    batches: Iterable[Rows], source: list[str], options: Options, report: Report
+) -> Iterator[Day]:
+    feed = _Feed(options, report)
+    for columns in by_date(filter(None, map(feed.convert, batches))):
+        day = mbp_day(columns, source, options, report)
+        day.symbol = feed.choice.symbol
+        day.us_hours = feed.is_us_stock and feed.zone == _NEW_YORK
+        day.usual_tick_size = 0.01 if feed.is_us_stock else None
+        yield day
+        del day
+
+
+def _book_names(names: Iterable[str]) -> list[str]:
+    found: list[str] = []
+    for level in range(10):
+        wanted = [f"{side}_{field}_{level:02}" for field in ("px", "sz") for side in SIDES]
+        if not {*wanted} <= {*names}:
+            break
+        found += wanted
+    return found
+
+
+class _Feed:
+    """What one batch of a file tells the next: the instrument, the prices' unit and the clock."""
+
+    def __init__(self, options: Options, report: Report) -> None:
+        self.options, self.report = options, report
+        self.choice = Choice(options, report)
+        self.scale = 0
+        self.latest = dict.fromkeys(("stamp", "order", "line"), 0)
+
+    @property
+    def is_us_stock(self) -> bool:
+        publisher = self.choice.publisher or 0
+        return 0 < publisher <= _LAST_KNOWN_PUBLISHER and publisher not in _FUTURES_ZONES
+
+    @property
+    def zone(self) -> str:
+        known = _NEW_YORK if self.is_us_stock else _FUTURES_ZONES.get(self.choice.publisher or 0)
+        if not (zone := self.options.timezone or known):
+            self.report.note("The exchange's time zone is unknown, so times are UTC: give --timezone.")
+        return zone or "UTC"
+
+    def convert(self, rows: Rows) -> Columns:
+        if "rtype" in rows.cells and len(rows):
+            rtypes = rows.whole("rtype", 0)
+            if not (rtypes == MBP10).any() and not rows.damaged.all():
+                raise wrong_schema(rows.source, f"records of rtype {rtypes.max()}")
+            rows.reject(rtypes != MBP10, "rtype", "is not the rtype of mbp-10")
+        rows = self.choice.of_publisher(self.choice.of_symbol(rows))
+        if not len(rows):
+            return {}
+        columns = self._orders(rows) | self._books(rows)
+        columns |= self._stamps(rows, snapshot=columns["flags"] & SNAPSHOT_FLAG > 0)
+        columns = undamaged(columns, rows, self.report)
+        return columns | self._clock(columns, rows) if len(columns["line"]) else {}
+
+    def _orders(self, rows: Rows) -> Columns:
+        price, priced = self._prices(rows, "price")
+        columns = {
+            "line": rows.lines,
+            "action": rows.codes("action", ACTIONS),
+            "side": rows.codes("side", MBP_SIDES),
+            "flags": rows.whole("flags", 0) if "flags" in rows.cells else np.zeros(len(rows), np.int64),
+            "instrument": rows.whole("instrument_id") if "instrument_id" in rows.cells else rows.lines * 0,
+            "price": price,
+            "size": rows.whole("size", 0, optional=True) * priced,
+        }
+        trade = columns["action"] == ACTIONS["T"]
+        rows.reject(trade & ~priced, "price", "is not the price of a trade")
+        rows.reject(trade & np.isnan(rows.numbers("size", optional=True)), "size", "is no size")
+        return columns
+
+    def _books(self, rows: Rows) -> Columns:
+        depth = len(_book_names(rows.cells)) // 4
+        keys, sizes = (np.zeros((len(rows), 2, depth), np.int64) for _ in range(2))
+        for side, word in enumerate(SIDES):
+            worst = np.full(len(rows), np.iinfo(np.int64).min)
+            for level in range(depth):
+                price_name, size_name = f"{word}_px_{level:02}", f"{word}_sz_{level:02}"
+                price, priced = self._prices(rows, price_name)
+                size = rows.whole(size_name, 0, optional=True)
+                rows.reject(~priced & (size > 0), price_name, "is not a price")
+                if (unsized := priced & (size == 0)).any():
+                    blank = np.isnan(rows.numbers(size_name, optional=True))
+                    rows.reject(unsized & blank, size_name, "is no size")
+                key = price if word == "ask" else -price
+                rows.reject(
+                    (size > 0) & (key <= worst), price_name, "does not lie behind the level before it"
+                )
+                worst = np.where(size > 0, key, worst)
+                keys[:, side, level], sizes[:, side, level] = key, size
+        return {"keys": keys, "sizes": sizes}
+
+    def _prices(self, rows: Rows, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Prices in units of 1e-9, whether the file has those or decimals, and which of them are defined."""
+        values = rows.numbers(name, optional=True)
+        defined = np.abs(values) < _UNDEFINED_PRICE
+        if not self.scale and (telling := np.abs(values[defined & (values != 0)])).size:
+            self.scale = 1 if np.median(telling) >= 1e6 and np.mean(telling % 1 == 0) > 0.99 else NANO
+        units = np.rint(np.where(defined, values, 0) * self.scale)
+        # An undefined price that was divided by 1e9 with the others is still undefined.
+        defined &= np.abs(units) < _UNDEFINED_PRICE
+        return np.where(defined, units, 0).astype(np.int64), defined
+
+    def _stamps(self, rows: Rows, snapshot: np.ndarray) -> Columns:
+        """When each row happened, and the time that the file is sorted by. A snapshot's own time is stale."""
+        event = rows.nanoseconds("ts_event")
+        received = rows.nanoseconds("ts_recv") if "ts_recv" in rows.cells else event
+        received = np.where(received > 0, received, event)
+        rows.reject(received <= 0, "ts_event", "is not a time")
+        rows.reject((event > 0) & (event < 10**17), "ts_event", "is not nanoseconds since 1970")
+        rows.reject(event > received + 600 * NANO, "ts_event", "lies long after its ts_recv")
+        return {"stamp": np.where(snapshot | (event <= 0), received, event), "order": received}
+
+    def _clock(self, columns: Columns, rows: Rows) -> Columns:
+        """The exchange's date and seconds after midnight. They never run backward."""
+        stamp, order, line = (np.append(last, columns[name]) for name, last in self.latest.items())
+        timed = np.append(True, columns["flags"] & SNAPSHOT_FLAG == 0)
+        refuse_disorder(rows.source, rows.unit, order[timed], line[timed], _CLOCK_SLACK)
+        stamp = np.maximum.accumulate(stamp)[1:]
+        self.latest = {"stamp": stamp[-1], "order": order.max(), "line": line[-1]}
+        moments = pd.to_datetime(stamp, unit="ns", utc=True).tz_convert(self.zone)
+        wall = moments.tz_localize(None).to_numpy()
+        dates = wall.astype("datetime64[D]")
+        return {"date": dates, "time": (wall - dates).astype(np.int64) / NANO}
