@@ -27,6 +27,8 @@ class Choice:
         if "symbol" in rows.cells:
             places, names = rows.labels("symbol")
             names = [name.removeprefix("'") for name in names]  # the mark that keeps it text in a spreadsheet
+            garbled = np.array(["\ufffd" in name for name in names], bool)[places]
+            rows.reject(garbled, "symbol", "is not UTF-8 or UTF-16 text")
         if "instrument_id" in rows.cells:
             ids = rows.whole("instrument_id", 0)
             asked = self.options.symbol or ""

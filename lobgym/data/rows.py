@@ -118,10 +118,13 @@ class Rows:
                 return text.cast(kind)
             except pa.ArrowInvalid:
                 continue
-        counted = pc.match_substring_regex(text, r"^\d{18,19}$")
-        values = pc.if_else(counted, text, "0").cast(pa.uint64()).to_numpy().astype(np.int64)
+        # By way of a float they keep their microseconds; a spreadsheet's 1.72E+18 does not.
+        text = pc.replace_substring(text, ",", ".")
+        counted = pc.match_substring_regex(text, r"^(\d{18,19}(\.0+)?|1\.\d{11,18}[eE]\+?18)$")
+        exact = pc.if_else(counted, text, "0").cast(pa.decimal128(38, 0))
+        values = exact.cast(pa.uint64()).to_numpy().astype(np.int64)
         dated = _mask(pc.match_substring_regex(text, r"^(19|20|21)\d\d[-/]\d\d[-/]\d\d[ T]\d\d?:\d\d:\d\d"))
-        iso = text.to_pandas()[dated].str.replace(",", ".")
+        iso = text.to_pandas()[dated]
         stamps = pd.to_datetime(iso, utc=True, format="ISO8601", errors="coerce")
         values[dated] = stamps.dt.tz_localize(None).to_numpy("datetime64[ns]").astype(np.int64)
         undefined = _mask(pc.is_in(text, pa.array(["", "0", str(2**64 - 1)])))

@@ -18,6 +18,7 @@ from lobgym.files import detect_encoding
 
 _BLOCK_BYTES = 4 << 20
 _SAMPLE_LINES = 200
+_SPREADSHEET_ERROR = re.compile(r"#[\w/¡¿]+[!?]|#N/?[AVD]|#{3,}")
 _NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 
 
@@ -66,9 +67,14 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(len(cell) < 40 and bool(_NUMERIC.fullmatch(cell)) for cell in cells)
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row that begins with a spreadsheet's #REF! or ##### is damaged, and no comment."""
+    return cells[0].startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0]))
+
+
 def _is_data(cells: list[str]) -> bool:
     counting = [cell for cell in cells if cell] == [str(place) for place in range(sum(map(bool, cells)))]
-    return _count_numbers(cells) >= 3 and not counting and not cells[0].startswith("#")
+    return _count_numbers(cells) >= 3 and not counting and not _is_comment(cells)
 
 
 def sniff(file: File) -> Layout:
@@ -159,7 +165,7 @@ def _parse_by_line(
     needed = max(places.values()) + 1
     for number, text in enumerate(block.decode(errors="replace").split("\n"), line):
         cells = _cells(text, layout.delimiter)
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or _is_comment(cells):
             continue
         if layout.names and plain_name(cells[-1]) == layout.names[-1] and not _is_data(cells):
             continue  # the header again, where files were joined

@@ -120,6 +120,13 @@ def test_every_csv_parquet_and_frame_gives_them_too(deep, read_bytes, assert_sam
         assert_same(found, deep[1:])
 
 
+@pytest.mark.parametrize("pattern", ["{}.0", "{:.16e}"])
+def test_times_that_passed_through_floats(deep, read_bytes, pattern):
+    frame = pd.read_csv(io.BytesIO(vendor_csv(records_of(deep), pretty_ts=False)))
+    found = read_bytes(frame.assign(ts_event=frame["ts_event"].map(pattern.format)).to_csv().encode())
+    np.testing.assert_allclose(found["time"], deep["time"][1:], rtol=0, atol=3e-7)
+
+
 @given(seed=st.integers(0, 1000), tick=st.sampled_from([0.0001, 0.01, 0.25]))
 def test_any_book_comes_back(make_table, assert_same, seed, tick):
     table = make_table(events=80, levels=10, tick=tick, seed=seed)

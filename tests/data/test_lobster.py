@@ -117,6 +117,7 @@ def test_a_seventh_column_is_ignored(pair, table, assert_same):
     [
         (0, 3, "1O0", "size"),
         (0, 0, "", "time"),
+        (0, 0, "#REF!", "time"),
         (0, 1, "9", "type"),
         (0, 5, "0", "direction"),
         (1, 2, "x", "bid"),
