@@ -1,0 +1,168 @@
+"""A market to step by hand."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lobgym.engine.calls import ADVANCE, CANCEL_ORDER, SEND, SEND_AND_REST, call
+from lobgym.engine.gateway import AT_MARKET
+from lobgym.engine.state import ASK, BID, MAX_OPEN_ORDERS, TRADE
+from lobgym.engine.tape import ALL_ROWS, MAX_LEVELS, OWN_ROWS
+from lobgym.errors import LobgymError, number, whole_number
+from lobgym.market.log import Log
+from lobgym.market.order import Order
+from lobgym.market.simulator import Simulator
+from lobgym.market.venue import MAX_SECONDS, Venue, key_of
+from lobgym.market.view import TRADER_SIDES, MarketView
+from lobgym.models import MarketLike
+from lobgym.models.base import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_EVENTS = 10**12
+_EVENTS_A_CALL = 2_000_000  # so that Ctrl-C is heard
+_LOGGED_EVENTS_A_CALL = 20_000
+_ORDER_COLUMNS = ("id", "time", "side", "price", "size", "filled", "average_price", "status")
+
+
+class Market(MarketView):
+    """A simulated market in its stationary state, with one trader's orders and accounts.
+
+    `copy.deepcopy` and `pickle` branch it.
+
+    Args:
+        market: A preset's name, a market file's path, or a fitted model.
+        seed: The same seed and the same calls give the same path. None takes a fresh one.
+        log: Keep every event for `events()`. A number sets how many levels of the book go with each.
+        latency: Round trip in seconds: a number, a list of samples, a frozen scipy distribution, or a dict with
+            `median`, `log10_deviation`, `low` and `high`. By default around 29 µs.
+        race: "paper": an aggressive limit order is contested if an event came while it travelled.
+            "book": it just meets the book that it finds.
+        p_fill: The chance that a contested order goes through: a number, a table over gap and signal, or a
+            dict with `chances`, `gap_edges` and `signal_edges`. By default 1 minus the imbalance its way.
+        partial_fills: Let the share `p_fill` of a contested order through, instead of all or nothing.
+        self_impact: Whether own orders feed the model's memory. They always change the book.
+        own_flow: How they weigh there: "linear" in size, or by the "paper" rule, which can be milked.
+        taker_fee, maker_fee: Currency a share. Negative is a rebate.
+        alpha: The QR paper's signal: True, its strength λ, or a dict with `strength`, `deviation` and
+            `kappa_per_minute`.
+        params: A dict that overrides the model's parameters.
+    """
+
+    _log: Log
+
+    def __init__(
+        self, market: MarketLike, seed: int | None = None, *, log: bool | int = False, **options: Any
+    ) -> None:
+        venue, key = Venue(market, options), key_of(seed)
+        levels = logged_levels(venue.model, log)
+        self._simulator = Simulator(venue, 1, ALL_ROWS if levels else OWN_ROWS, levels)
+        self._simulator.restart([0], [key])
+        self._log = Log(venue, levels)
+        self._orders: list[Order] = []
+        self._open: dict[int, Order] = {}
+
+    @property
+    def model(self) -> Model:
+        return self._simulator.venue.model
+
+    @property
+    def event_count(self) -> int:
+        """Other traders' updates of the book so far."""
+        return int(self._simulator.exchange["events"])
+
+    def advance(self, seconds: float | None = None, *, events: int | None = None) -> None:
+        """Let the market run for some seconds, or for a number of other traders' events."""
+        if (seconds is None) == (events is None):
+            raise LobgymError("give either seconds or events")
+        until = np.inf if seconds is None else self.time + number("seconds", seconds, 0, MAX_SECONDS)
+        last = np.inf if events is None else self.event_count + whole_number("events", events, 0, MAX_EVENTS)
+        batch = _LOGGED_EVENTS_A_CALL if self._log.levels else _EVENTS_A_CALL
+        patience = 10 * batch / self._simulator.venue.scales.events_per_second
+        while self.event_count < last and self.time < until:
+            before = self.event_count
+            self._call(ADVANCE, min(until, self.time + patience), int(min(batch, last - before)))
+            if events is not None and self.event_count == before:
+                raise LobgymError(f"no event came in {patience:.3g} seconds: the market stands still")
+
+    def buy(self, size: int, price: float | None = None, *, ioc: bool = False) -> Order:
+        """Send a market order, or a limit order at `price`, and return when it has reached the exchange.
+
+        `ioc` drops what does not fill at once. An own order in its way is cancelled, not traded with.
+        """
+        return self._send(BID, size, price, ioc)
+
+    def sell(self, size: int, price: float | None = None, *, ioc: bool = False) -> Order:
+        """As `buy`."""
+        return self._send(ASK, size, price, ioc)
+
+    def cancel(self, order: Order) -> None:
+        """Cancel what is left of an order once the message arrives. Nothing happens to one that is done.
+
+        An order from before this market was copied will do.
+        """
+        if not isinstance(order, Order):
+            raise LobgymError(f"cancel takes an order from buy or sell, not {order!r:.80}")
+        ours = self._orders[order.id - 1] if order.id <= len(self._orders) else None
+        if ours is None or any(getattr(ours, name) != getattr(order, name) for name in _ORDER_COLUMNS[:5]):
+            raise LobgymError(f"order {order.id} belongs to another market")
+        if ours.status == "open":
+            self._call(CANCEL_ORDER, count=ours.id)
+
+    def orders(self) -> "pd.DataFrame":
+        """Every order sent so far, with the fields of `Order`."""
+        import pandas as pd
+
+        ahead = {row["id"]: row["queue_ahead"] for row in self._resting()}
+        rows = [
+            [*(getattr(order, name) for name in _ORDER_COLUMNS), ahead.get(order.id, 0)]
+            for order in self._orders
+        ]
+        table = pd.DataFrame(rows, columns=[*_ORDER_COLUMNS, "queue_ahead"])
+        return table.astype({"price": float, "average_price": float})
+
+    def __repr__(self) -> str:
+        quotes = f"{self.best_bid:.10g} / {self.best_ask:.10g}"
+        return f"<Market {self.model.kind} at {self.time:.6g} s: {quotes}, position {self.position}>"
+
+    def _send(self, side: int, size: object, price: float | None, ioc: bool) -> Order:
+        venue, ledger = self._simulator.venue, self._simulator.exchange["ledger"]
+        shares = venue.shares("size", size)
+        level = AT_MARKET if price is None else (venue.ticks(price) - self._origin) * (2 * side - 1)
+        stays = price is not None and not ioc
+        if stays and len(self._open) >= MAX_OPEN_ORDERS:
+            raise LobgymError(f"at most {MAX_OPEN_ORDERS} orders can be open: cancel one first")
+        limit = None if price is None else self._price(side, level)
+        order = Order(len(self._orders) + 1, self.time, TRADER_SIDES[side], shares, limit, self)
+        self._orders.append(order)
+        self._open[order.id] = order
+        lost = int(ledger["races_lost"])
+        self._call(SEND_AND_REST if stays else SEND, count=shares, side=side, level=level)
+        if ledger["races_lost"] > lost and order.status != "open":
+            order.status = "lost"
+        return order
+
+    def _call(self, what: int, until: float = 0.0, count: int = 0, side: int = 0, level: int = 0) -> None:
+        simulator = self._simulator
+        kernel = simulator.venue.compiled(call)
+        if not self._open and not self._log.levels:  # nothing can reach the tape
+            kernel(simulator.states, simulator.tables, simulator.tape, what, until, count, side, level)
+            return
+        rows = simulator.taped(kernel, what, until, count, side, level)
+        self._log.add(rows)
+        fills = rows[(rows["kind"] == TRADE) & (rows["order"] != 0)]
+        for order_id, book_side, at, shares in fills[["order", "side", "level", "size"]].tolist():
+            order = self._open[abs(order_id)]
+            order.filled += shares
+            order._value += shares * (self._origin + at * (2 * book_side - 1))
+        exchange = simulator.exchange
+        for order_id in self._open.keys() - set(exchange["orders"]["id"][: exchange["open_count"]].tolist()):
+            order = self._open.pop(order_id)
+            order.status = "filled" if order.filled == order.size else "cancelled"
+
+
+def logged_levels(model: Model, log: bool | int) -> int:
+    if isinstance(log, bool):
+        return (model.kept_levels or 3) if log else 0
+    return whole_number("log", log, 0, MAX_LEVELS)

@@ -1,0 +1,79 @@
+"""Rows of the engine's tape, as the event table and the table of fills."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lobgym.engine.state import ASK, BID, TRADE
+from lobgym.engine.tape import ROW
+from lobgym.market.venue import Venue
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Log:
+    """Keeps a copy of the rows that it is given, with `levels` levels of the book."""
+
+    def __init__(self, venue: Venue, levels: int) -> None:
+        self._venue, self.levels = venue, levels
+        self._parts: list[dict[str, np.ndarray]] = []
+        self.add(np.zeros(0, ROW))
+
+    def __len__(self) -> int:
+        return sum(len(part["time"]) for part in self._parts)
+
+    def add(self, rows: np.ndarray) -> None:
+        if len(rows) or not self._parts:
+            part = {name: rows[name].copy() for name in ("time", "kind", "side", "level", "size", "order")}
+            self._parts.append({**part, "book": rows["book"][:, : self.levels].copy()})
+
+    def events(self, origin: int) -> "pd.DataFrame":
+        from lobgym.data.table import frame, level_names
+
+        rows = self._joined()
+        columns = {
+            "time": rows["time"].copy(),
+            "kind": rows["kind"].astype(np.int8),
+            "side": rows["side"].astype(np.int8),
+            "price": self._prices(rows["level"], rows["side"], origin),
+            "size": rows["size"].copy(),
+            "own": rows["order"] != 0,
+        }
+        for rank in range(self.levels):
+            names = level_names(rank + 1)
+            for side in (BID, ASK):
+                level, size = rows["book"][:, rank, side].T
+                columns[names[side]] = np.where(size > 0, self._prices(level, side, origin), np.nan)
+                columns[names[2 + side]] = size.copy()
+        table = frame(columns)
+        table.attrs = {"tick_size": self._venue.tick_size, "opening_time": self._venue.model.opening_time}
+        return table
+
+    def fills(self, origin: int) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = self._joined()
+        fills = {
+            name: values[(rows["kind"] == TRADE) & (rows["order"] != 0)] for name, values in rows.items()
+        }
+        passive = fills["order"] > 0
+        return pd.DataFrame(
+            {
+                "time": fills["time"],
+                "order": np.abs(fills["order"]),
+                "side": np.where(passive == (fills["side"] == BID), "buy", "sell"),
+                "price": self._prices(fills["level"], fills["side"], origin),
+                "size": fills["size"],
+                "passive": passive,
+                "fee": fills["size"] * np.where(passive, self._venue.maker_fee, self._venue.taker_fee),
+            }
+        )
+
+    def _prices(self, level: np.ndarray, side: np.ndarray | int, origin: int) -> np.ndarray:
+        return self._venue.currency(origin + level * (2 * side - 1))
+
+    def _joined(self) -> dict[str, np.ndarray]:
+        parts = self._parts
+        self._parts = [{name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}]
+        return self._parts[0]

@@ -1,0 +1,144 @@
+"""The options that `Market` and every environment take, and the engine's rules that they become."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from lobgym.engine.draws import alias_table
+from lobgym.engine.state import DEPTH_LAWS, DEPTH_SLOTS, FILL_BINS, LATENCY_QUANTILES, RULES
+from lobgym.errors import LobgymError, number
+from lobgym.models.base import Model, NonNegative, Positive, SizeLaw
+from lobgym.settings import Checked, checked
+
+MAX_LATENCY = 60.0
+_CHANCES = (np.arange(LATENCY_QUANTILES) + 0.5) / LATENCY_QUANTILES
+Fee = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class MarketOptions(Checked):
+    """See `Market`."""
+
+    latency: Any = None
+    race: Literal["paper", "book"] = "paper"
+    p_fill: Any = None
+    partial_fills: bool = False
+    self_impact: bool = True
+    own_flow: Literal["linear", "paper"] = "linear"
+    taker_fee: Fee = 0.0
+    maker_fee: Fee = 0.0
+    alpha: Any = None
+    params: Any = None
+
+
+class LogNormal(Checked):
+    """Seconds. The defaults are the QR paper's mode, whose density falls to 70% at about the two cuts."""
+
+    median: Positive = 10**4.47 * 1e-9
+    log10_deviation: Annotated[float, Field(gt=0, le=10)] = 0.237
+    low: Positive | None = None
+    high: Positive | None = None
+
+    def quantiles(self) -> np.ndarray:
+        law = NormalDist(math.log10(self.median), self.log10_deviation)
+        low = law.cdf(math.log10(self.low) if self.low else law.mean + 4.3 - 4.47)
+        high = law.cdf(math.log10(self.high) if self.high else law.mean + 4.7 - 4.47)
+        if high - low < 1e-9:
+            raise LobgymError("latency: low must be below high, with the median near them")
+        return 10 ** np.array([law.inv_cdf(low + chance * (high - low)) for chance in _CHANCES])
+
+
+class Signal(Checked):
+    """Section 5.1 of the QR paper, with its authors' settings."""
+
+    kappa_per_minute: Annotated[float, Field(gt=0, le=60)] = 0.1386
+    deviation: Annotated[float, Field(gt=0, le=1e3)] = 0.5
+    strength: Annotated[NonNegative, Field(le=1e3)] = 0.55
+
+
+class FillTable(Checked):
+    """`chances[gap bin][signal bin]`. The edges part the bins; by default they split [0, 1] evenly."""
+
+    chances: Any
+    gap_edges: tuple[float, ...] | None = None
+    signal_edges: tuple[float, ...] | None = None
+
+
+def build_rules(model: Model, options: MarketOptions) -> np.ndarray:
+    rules = np.zeros((), RULES)
+    rules["kept_levels"] = model.kept_levels
+    rules["self_impact"], rules["linear_flow"] = options.self_impact, options.own_flow == "linear"
+    rules["contested"], rules["partial_fills"] = options.race == "paper", options.partial_fills
+    rules["taker_fee"] = options.taker_fee / model.tick_size
+    rules["maker_fee"] = options.maker_fee / model.tick_size
+    rules["latencies"], rules["latency_scale"] = _latencies(options.latency), 1.0
+    if options.p_fill is not None:
+        _set_fill_table(rules, options.p_fill)
+    if options.alpha is not None and options.alpha is not False:
+        _set_signal(rules, model, options.alpha)
+    laws = [SizeLaw.of(law.sizes, law.weights, DEPTH_SLOTS) for law in model.depth_laws()]
+    laws += laws[-1:] * (DEPTH_LAWS - len(laws))
+    if sum(weight for size, weight in zip(laws[-1].sizes, laws[-1].weights, strict=True) if size) < 5e-4:
+        raise LobgymError("the model's deepest queue is as good as always empty, so its book could run out")
+    rules["depth_laws"] = [alias_table(law.sizes, law.weights, DEPTH_SLOTS) for law in laws]
+    return rules
+
+
+def _latencies(latency: Any) -> np.ndarray:
+    if latency is None or isinstance(latency, Mapping):
+        values = checked(LogNormal, latency or {}, "latency setting").quantiles()
+    elif hasattr(latency, "ppf"):
+        values = _numbers("latency", latency.ppf(_CHANCES), 1)
+    elif np.iterable(latency) and not isinstance(latency, str):
+        values = _numbers("latency", list(latency), 1)
+    else:
+        values = np.array([number("latency", latency)])
+    if values.min() < 0 or values.max() > MAX_LATENCY:
+        raise LobgymError(
+            f"latency must be 0 to {MAX_LATENCY:g} seconds, not {values[np.argmax((values < 0) | (values > MAX_LATENCY))]:g}"
+        )
+    return np.quantile(values, _CHANCES, method="inverted_cdf")
+
+
+def _set_fill_table(rules: np.ndarray, p_fill: Any) -> None:
+    if isinstance(p_fill, str) or not np.iterable(p_fill):
+        p_fill = [[number("p_fill", p_fill, 0, 1)]]
+    table = checked(
+        FillTable, p_fill if isinstance(p_fill, Mapping) else {"chances": p_fill}, "p_fill setting"
+    )
+    chances = _numbers("p_fill", table.chances, 2)
+    if max(chances.shape) > FILL_BINS or chances.min() < 0 or chances.max() > 1:
+        raise LobgymError(f"p_fill must hold chances from 0 to 1, in at most {FILL_BINS} rows and columns")
+    rules["fill_by_table"] = True
+    rules["fill_chances"][: chances.shape[0], : chances.shape[1]] = chances
+    for name, bins in zip(("gap_edges", "signal_edges"), chances.shape, strict=True):
+        edges = getattr(table, name) or np.arange(1, bins) / bins
+        if len(edges) != bins - 1 or (np.diff(edges) <= 0).any():
+            raise LobgymError(
+                f"p_fill needs {bins - 1} rising {name}, one between each two of its {bins} bins"
+            )
+        rules[name] = [*edges, *[np.inf] * (FILL_BINS - len(edges))]
+
+
+def _set_signal(rules: np.ndarray, model: Model, alpha: Any) -> None:
+    if not getattr(model.kernel, "FOLLOWS_SIGNAL", False):
+        raise LobgymError(f"alpha needs a QR market: the {model.kind} model has no signal")
+    if not isinstance(alpha, Mapping):
+        alpha = {} if alpha is True else {"strength": number("alpha", alpha, 0)}
+    signal = checked(Signal, alpha, "alpha setting")
+    rules["signal_decay"] = math.exp(-signal.kappa_per_minute / 60)
+    rules["signal_deviation"], rules["signal_strength"] = signal.deviation, signal.strength
+
+
+def _numbers(name: str, values: Any, dimensions: int) -> np.ndarray:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != dimensions or not array.size or not np.isfinite(array).all():
+        shape = "a list" if dimensions == 1 else "a table"
+        raise LobgymError(f"{name} must be a number, or {shape} of finite numbers, not {values!r:.80}")
+    return array

@@ -1,0 +1,36 @@
+"""An own order, as `Market` hands it back."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from lobgym.market.by_hand import Market
+
+
+@dataclass(eq=False)
+class Order:
+    """Its market keeps it up to date."""
+
+    id: int
+    time: float
+    """When it was sent."""
+    side: str
+    """"buy" or "sell"."""
+    size: int
+    price: float | None
+    """None for a market order."""
+    _market: "Market" = field(repr=False)
+    filled: int = 0
+    status: Literal["open", "filled", "cancelled", "lost"] = "open"
+    """"cancelled" may follow some fills, as with an immediate-or-cancel order. "lost" is a lost race."""
+    _value: int = field(default=0, repr=False)  # ticks x shares
+
+    @property
+    def average_price(self) -> float | None:
+        """Before fees. None until something fills."""
+        return self._market._simulator.venue.currency(self._value / self.filled) if self.filled else None
+
+    @property
+    def queue_ahead(self) -> int:
+        """Shares that trade before it at its price; an estimate beyond the known depth, and 0 once it is done."""
+        return next((row["queue_ahead"] for row in self._market._resting() if row["id"] == self.id), 0)

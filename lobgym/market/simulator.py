@@ -1,0 +1,69 @@
+"""An array of markets' states, and the way into their kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.calls import restart_all
+from lobgym.engine.tape import NO_TAPE, OFF, ROW
+from lobgym.market.venue import Venue
+
+
+class Simulator:
+    """`count` markets of one venue, blank until restarted. Only a single market can keep a tape."""
+
+    def __init__(self, venue: Venue, count: int = 1, taping: int = OFF, tape_levels: int = 0) -> None:
+        self.venue = venue
+        self.tables = venue.stationary.tables
+        self.states = np.zeros(count, venue.stationary.state_type)
+        exchanges = self.states["exchange"]
+        exchanges["rules"], exchanges["taping"], exchanges["tape_levels"] = venue.rules, taping, tape_levels
+        self.tape = NO_TAPE if taping == OFF else np.zeros(64, ROW)
+
+    @property
+    def exchange(self) -> Any:
+        """The first market's record: a view, not a copy."""
+        return self.states[0]["exchange"]
+
+    def restart(self, places: Any, keys: Any) -> None:
+        stationary = self.venue.stationary
+        self.venue.compiled(restart_all)(
+            self.states,
+            self.tables,
+            NO_TAPE,
+            stationary.origin,
+            stationary.snapshots,
+            stationary.books,
+            np.asarray(places, np.int64),
+            np.asarray(keys, np.uint64),
+        )
+
+    def taped(self, kernel: Callable[..., Any], *arguments: Any) -> np.ndarray:
+        """Call `kernel(states, tables, tape, *arguments)` and return its rows, which the next call overwrites.
+
+        If the tape was too short, the call is undone and made again: the same state gives the same path.
+        """
+        changed = [
+            array.view(np.uint8) for array in (self.states, *arguments) if isinstance(array, np.ndarray)
+        ]
+        saved = [array.copy() for array in changed]
+        while True:
+            self.exchange["taped"] = 0
+            kernel(self.states, self.tables, self.tape, *arguments)
+            rows = int(self.exchange["taped"])
+            if rows <= len(self.tape):
+                return self.tape[:rows]
+            self.tape = np.zeros(rows + rows // 4, ROW)
+            for array, before in zip(changed, saved, strict=True):
+                array[...] = before
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"venue": self.venue, "states": self.states.view(np.uint8), "taping": len(self.tape) > 0}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        # numba knows a record type by identity: an unpickled one would make every call ten times slower.
+        self.venue = saved["venue"]
+        self.tables = self.venue.stationary.tables
+        self.states = saved["states"].copy().view(self.venue.stationary.state_type)
+        self.tape = np.zeros(64, ROW) if saved["taping"] else NO_TAPE

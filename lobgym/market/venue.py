@@ -1,0 +1,83 @@
+"""A model together with the options that it trades under."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.jit import Function, entry
+from lobgym.errors import LobgymError, number, whole_number
+from lobgym.market.options import MarketOptions, build_rules
+from lobgym.market.stationary import Scales, Stationary, stationary_of
+from lobgym.models import MarketLike, load_market
+from lobgym.settings import checked
+
+MAX_SECONDS = 1e7
+_MAX_ORDER_LOTS = 100_000
+_MAX_TICKS_SWEPT = 1_000_000
+_MAX_PRICE_TICKS = 10**10
+_NANO = 10**9
+
+
+class Venue:
+    """Immutable, so that copies of a market share it. It pickles as its parameters alone."""
+
+    def __init__(self, market: MarketLike, options: Mapping[str, Any]) -> None:
+        settings = checked(MarketOptions, options, "option")
+        self.model = load_market(market, settings.params)
+        self.rules = build_rules(self.model, settings)
+        self.taker_fee, self.maker_fee = settings.taker_fee, settings.maker_fee
+        self.tick_size, self.lot_size = self.model.tick_size, self.model.lot_size
+        sweepable = _MAX_TICKS_SWEPT * self.model.depth_laws()[-1].mean
+        self.max_order = int(min(_MAX_ORDER_LOTS * self.lot_size, sweepable, 2e9))
+
+    @cached_property
+    def stationary(self) -> Stationary:
+        return stationary_of(self.model)
+
+    @property
+    def scales(self) -> Scales:
+        return self.stationary.scales
+
+    @property
+    def signal_deviation(self) -> float:
+        """0 without a signal."""
+        return float(self.rules["signal_deviation"])
+
+    def compiled(self, function: Function) -> Function:
+        return entry(function, self.model.kernel)
+
+    def currency(self, ticks: Any) -> Any:
+        """Ticks in currency: the nearest float to the decimal price, which `ticks * 0.01` is not."""
+        nanos = round(self.tick_size * _NANO)
+        exact = abs(nanos - self.tick_size * _NANO) < 1e-3
+        return ticks * float(nanos) / _NANO if exact else ticks * self.tick_size
+
+    def ticks(self, price: object) -> int:
+        """A price in currency, which must lie on the grid."""
+        ticks = number("price", price, high=_MAX_PRICE_TICKS * self.tick_size) / self.tick_size
+        if ticks <= 0:
+            raise LobgymError(f"price must be above 0, not {price}")
+        if abs(ticks - round(ticks)) > 1e-4 + ticks * 1e-15 or round(ticks) == 0:
+            raise LobgymError(f"price {price} is off the grid: the tick size is {self.tick_size:g}")
+        return round(ticks)
+
+    def shares(self, name: str, size: object) -> int:
+        """The size of an order."""
+        return whole_number(name, size, 1, self.max_order)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "stationary"}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Venue":
+        return self
+
+
+def key_of(seed: object) -> int:
+    """The engine's key for a seed: the one that an environment reset with that seed draws first."""
+    return int(np.random.PCG64(checked_seed(seed)).random_raw())
+
+
+def checked_seed(seed: object) -> int | None:
+    return None if seed is None else whole_number("seed", seed, 0)

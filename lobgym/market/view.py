@@ -1,0 +1,146 @@
+"""One market as its trader sees it, in public units. `Market` and single environments share this."""
+
+from typing import TYPE_CHECKING, Any
+
+from lobgym.engine.state import ASK, BID, RING_MASK
+from lobgym.errors import LobgymError, whole_number
+from lobgym.market.log import Log
+from lobgym.market.simulator import Simulator
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TRADER_SIDES = ("buy", "sell")
+
+
+class MarketView:
+    """Prices are in currency, sizes in shares and time in seconds."""
+
+    _simulator: Simulator
+    _log: Log | None
+
+    @property
+    def time(self) -> float:
+        return float(self._simulator.exchange["time"])
+
+    @property
+    def tick_size(self) -> float:
+        return self._simulator.venue.tick_size
+
+    @property
+    def lot_size(self) -> int:
+        """The model's unit: q0, or the median event size."""
+        return self._simulator.venue.lot_size
+
+    @property
+    def best_bid(self) -> float:
+        return self._price(BID, self._best(BID))
+
+    @property
+    def best_ask(self) -> float:
+        return self._price(ASK, self._best(ASK))
+
+    @property
+    def mid(self) -> float:
+        return self._simulator.venue.currency(self._origin + (self._best(ASK) - self._best(BID)) / 2)
+
+    @property
+    def spread(self) -> float:
+        return self._simulator.venue.currency(self._best(ASK) + self._best(BID))
+
+    @property
+    def imbalance(self) -> float:
+        """Best bid size less best ask size, over their sum. Own orders count."""
+        exchange = self._simulator.exchange
+        bids, asks = (
+            int(exchange["others"][side, self._best(side) & RING_MASK] + exchange["own_touch"][side])
+            for side in (BID, ASK)
+        )
+        return (bids - asks) / (bids + asks)
+
+    @property
+    def position(self) -> int:
+        return int(self._simulator.exchange["ledger"]["position"])
+
+    @property
+    def fees(self) -> float:
+        """Paid so far, less rebates."""
+        ledger, venue = self._simulator.exchange["ledger"], self._simulator.venue
+        return int(ledger["taken"]) * venue.taker_fee + int(ledger["made"]) * venue.maker_fee
+
+    @property
+    def cash(self) -> float:
+        """From 0, after fees."""
+        ticks = int(self._simulator.exchange["ledger"]["cash"]) - self.position * self._origin
+        return self._simulator.venue.currency(ticks) - self.fees
+
+    def book(self, levels: int | None = None) -> "pd.DataFrame":
+        """The known book from the highest price down, or its best `levels` prices a side.
+
+        Columns: `side` ("bid" or "ask"), `price`, `size`, and `own`, the part of `size` that is the agent's.
+        """
+        import pandas as pd
+
+        count = None if levels is None else whole_number("levels", levels, 1)
+        rows = [*self._levels(ASK)[:count][::-1], *self._levels(BID)[:count]]
+        return pd.DataFrame(rows, columns=["side", "price", "size", "own"])
+
+    def fills(self) -> "pd.DataFrame":
+        """Own trades: `time`, `order` (its id), `side` ("buy" or "sell"), `price`, `size`, `passive`, `fee`."""
+        if self._log is None:
+            raise LobgymError("fills are kept only with log=True")
+        return self._log.fills(self._origin)
+
+    def events(self) -> "pd.DataFrame":
+        """The event table so far, own orders included."""
+        if self._log is None or not self._log.levels:
+            raise LobgymError("events are kept only with log=True")
+        return self._log.events(self._origin)
+
+    def _resting(self) -> list[dict[str, Any]]:
+        """The open own orders, oldest first: `id`, `side`, `price`, `remaining`, `queue_ahead`."""
+        exchange = self._simulator.exchange
+        own_ahead: dict[tuple[int, int], int] = {}
+        rows = []
+        for order_id, side, level, left, ahead, rank in exchange["orders"][: exchange["open_count"]].tolist():
+            if level > exchange["edge"][side]:  # the queue there is not drawn yet
+                ahead = rank * self._simulator.venue.model.depth_laws()[-1].mean
+            earlier = own_ahead.get((side, level), 0)
+            own_ahead[side, level] = earlier + left
+            place = {
+                "price": self._price(side, level),
+                "remaining": left,
+                "queue_ahead": int(ahead + 0.5) + earlier,
+            }
+            rows.append({"id": order_id, "side": TRADER_SIDES[side], **place})
+        return rows
+
+    def _levels(self, side: int) -> list[tuple[str, float, int, int]]:
+        exchange = self._simulator.exchange
+        known = range(self._best(side), int(exchange["edge"][side]) + 1)
+        others = {
+            level: shares for level in known if (shares := int(exchange["others"][side, level & RING_MASK]))
+        }
+        own: dict[int, int] = {}
+        for order in exchange["orders"][: exchange["open_count"]]:
+            if order["side"] == side:
+                own[int(order["level"])] = own.get(int(order["level"]), 0) + int(order["left"])
+        return [
+            (
+                ("bid", "ask")[side],
+                self._price(side, level),
+                others.get(level, 0) + own.get(level, 0),
+                own.get(level, 0),
+            )
+            for level in sorted({*others, *own})
+        ]
+
+    @property
+    def _origin(self) -> int:
+        return int(self._simulator.exchange["origin"])
+
+    def _best(self, side: int) -> int:
+        return int(self._simulator.exchange["best"][side])
+
+    def _price(self, side: int, level: int) -> float:
+        return self._simulator.venue.currency(self._origin + level * (2 * side - 1))

@@ -1,0 +1,1 @@
+"""The non-Markovian zero-intelligence model (Ravagnani and Lillo, 2025)."""

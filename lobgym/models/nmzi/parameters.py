@@ -1,0 +1,62 @@
+"""The NMZI model's parameters."""
+
+import math
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lobgym.models.base import Model, SizeLaw
+
+MAX_ORDERS = 1024
+Rate = Annotated[float, Field(ge=1e-6, le=1e3)]
+
+
+class NMZI(Model):
+    """`lot_size` is the paper's q0, the size of every order. Only the ratios of the three rates matter."""
+
+    kind: ClassVar[str] = "nmzi"
+
+    limit_rate: Rate
+    """λ: limit orders, for each tick of the grid."""
+    market_rate: Annotated[float, Field(ge=0, le=1e3)]
+    """μ: market orders, for each side."""
+    cancel_rate: Rate
+    """δ: cancellations, for each resting order."""
+    grid: Annotated[int, Field(ge=4, le=1000)] = 300
+    """K: the ticks around the mid on which orders rest."""
+    alpha: Annotated[float, Field(ge=0, le=1e3)] = 0.0
+    """How strongly the price trend, in ticks, tilts limit orders against it. 0 is the plain ZI model."""
+    beta: Annotated[float, Field(ge=0, le=1e3)] = 0.001 / 21
+    """How fast the trend is forgotten, an event."""
+    mean_gap: Annotated[float, Field(ge=1e-6, le=1e4)]
+    """Seconds between events."""
+
+    @property
+    def orders_a_tick(self) -> float:
+        return self.limit_rate / self.cancel_rate
+
+    @model_validator(mode="after")
+    def _book_is_neither_bare_nor_too_full(self) -> Self:
+        if not 1 <= self.orders_a_tick * self.grid <= 0.75 * MAX_ORDERS:
+            raise ValueError(
+                f"limit_rate x grid / cancel_rate gives a book of {self.orders_a_tick * self.grid:.3g} orders, "
+                f"and it must be 1 to {0.75 * MAX_ORDERS:.0f}: change the grid"
+            )
+        return self
+
+    def tables(self) -> np.ndarray:
+        limits = self.limit_rate * self.grid
+        row = limits, 2 * self.market_rate, self.cancel_rate, self.alpha, math.exp(-self.beta), self.mean_gap
+        return np.array([(*row, self.grid, self.lot_size)], self.kernel.TABLES)
+
+    def depth_laws(self) -> list[SizeLaw]:
+        """Far from the price, a level holds a Poisson number of orders."""
+        mean = self.orders_a_tick
+        counts = range(int(mean + 8 * mean**0.5) + 4)
+        chances = [math.exp(count * math.log(mean) - mean - math.lgamma(count + 1)) for count in counts]
+        return [SizeLaw.of(np.array(counts) * self.lot_size, chances, atoms=len(counts))]
+
+    @property
+    def memory_events(self) -> int:
+        return 2500

@@ -1,0 +1,78 @@
+"""The queue-reactive parameters, laid out as the kernel reads them."""
+
+from functools import cache
+
+import numpy as np
+
+from lobgym.engine.draws import alias_table
+from lobgym.models.qr.kernel import CELL, DECAYS, EVENT_SLOTS, NORMAL_QUANTILES, TABLES
+from lobgym.models.qr.parameters import (
+    EVENTS,
+    IMBALANCE_BINS,
+    MAX_COMPONENTS,
+    MAX_DEPTH_BINS,
+    MAX_SIZE_ATOMS,
+    QR,
+    SPREAD_CLASSES,
+    TRADE,
+    Mixture,
+)
+
+_EVENT_CODES = (8 * np.arange(2)[:, None] + np.arange(len(EVENTS))).ravel()
+_STEPS_PER_TAU = 100
+
+
+@cache
+def exponential_sum(tau: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rates a second and weights of the exponentials that stand for (1 + t/tau)^-beta, as in appendix D.
+
+    The half-lives are the paper's, 0.01 s to 1,000 s, at its tau of 50 s, and scale with tau.
+    """
+    from scipy.optimize import nnls
+
+    rates = np.log(2) / (np.geomspace(0.01, 1000, DECAYS) * tau / 50)
+    times = np.geomspace(0.01, 3600, 1000) * tau / 50
+    return rates, nnls(np.exp(-np.outer(times, rates)), (1 + times / tau) ** -beta, maxiter=1000)[0]
+
+
+def build_tables(model: QR) -> np.ndarray:
+    array = np.zeros(1, TABLES)
+    tables = array[0]
+    tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.m
+    tables["exponential_clock"] = model.clock == "exponential"
+    tables["clip_root"] = model.clip**0.5
+    tables["depth_edges"] = [*model.depth_edges, *[2**62] * (MAX_DEPTH_BINS - len(model.depth_edges))]
+    rates, tables["weights"] = exponential_sum(model.tau, model.beta)
+    tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
+    tables["decays"] = np.exp(-rates * tables["decay_step"])
+    cells = tables["cells"].reshape(SPREAD_CLASSES, MAX_DEPTH_BINS, 2, IMBALANCE_BINS)
+    cells[:, : len(model.depth_edges) + 1] = _cells(model)
+    for place, law in enumerate(model.size_laws):
+        tables["sizes"][place] = alias_table(law.sizes, law.weights, MAX_SIZE_ATOMS)
+    for place, mixture in enumerate(model.mixtures):
+        _fill_mixture(tables["mixtures"][place], mixture)
+    return array
+
+
+def _cells(model: QR) -> np.ndarray:
+    chances, gaps, mixtures, laws = (
+        model.both_sides(table).reshape(-1, len(_EVENT_CODES))
+        for table in (model.probabilities, model.mean_gaps, model.mixture_of, model.size_law_of)
+    )
+    chances = chances / chances.sum(axis=1, keepdims=True)
+    cells = np.zeros(len(chances), CELL)
+    cells["events"] = [alias_table(_EVENT_CODES, row, EVENT_SLOTS) for row in chances]
+    cells["size_law"][:, _EVENT_CODES], cells["mixture"][:, _EVENT_CODES] = laws, mixtures
+    cell_gaps = (chances * gaps).sum(axis=1, keepdims=True)
+    cells["mean_gap"][:, _EVENT_CODES] = cell_gaps if model.clock == "exponential" else gaps
+    cells["trade_chance"] = chances[:, TRADE :: len(EVENTS)]
+    return cells.reshape(model.cell_shape)
+
+
+def _fill_mixture(record: np.void, mixture: Mixture) -> None:
+    """Scaled to a mean of 1 under the very quantiles that the kernel draws, since the tail decides it."""
+    means, deviations = np.log(10) * np.array([mixture.means, mixture.deviations])
+    part_means = np.exp(means[:, None] + deviations[:, None] * NORMAL_QUANTILES).mean(axis=1)
+    record["components"] = alias_table(range(len(means)), mixture.weights, MAX_COMPONENTS)
+    record["mean"][: len(means)] = means - np.log(np.average(part_means, weights=mixture.weights))
+    record["deviation"][: len(means)] = deviations

@@ -1,0 +1,41 @@
+"""A market's events, as the table that the readers give."""
+
+from typing import Any
+
+import pandas as pd
+
+from lobgym.engine.tape import MAX_LEVELS
+from lobgym.errors import LobgymError, number, whole_number
+from lobgym.market import Market
+from lobgym.models import MarketLike
+
+MAX_ROWS = 50_000_000
+
+
+def simulate(
+    market: MarketLike,
+    seconds: float | None = None,
+    *,
+    events: int | None = None,
+    seed: int | None = None,
+    levels: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The event table of `market` left alone for `seconds`, or its first `events` rows.
+
+    `levels` is how many prices of each side go with each row: by default those that the model keeps, or 3.
+    `options` are those of `Market`.
+    """
+    run = Market(
+        market, seed, log=True if levels is None else whole_number("levels", levels, 1, MAX_LEVELS), **options
+    )
+    if events is not None:
+        events = whole_number("events", events, 1, MAX_ROWS)
+    elif seconds is not None:
+        expected = number("seconds", seconds, 0) * run._simulator.venue.scales.events_per_second
+        if expected > MAX_ROWS:
+            raise LobgymError(
+                f"{seconds:g} seconds are about {expected:.2g} events; a table holds {MAX_ROWS:,}"
+            )
+    run.advance(seconds, events=events)
+    return run.events().iloc[:events]  # a trade that walks the book is several rows
