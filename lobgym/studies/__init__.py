@@ -1,0 +1,1 @@
+"""What is asked of a market: benchmarks, validation, the audit and the papers' results."""
