@@ -5,9 +5,9 @@ Prices here are keys that grow away from the spread: an ask's price, and minus a
 """
 
 import numpy as np
-from numba import njit
 
 from lobgym.data.table import ADD, ASK, BID, CANCEL, TRADE
+from lobgym.engine.jit import entry, jit
 
 # What a row does. An UPDATE carries the book after it; a FILL is a trade that a later update will show.
 SKIP, UPDATE, FILL, RESET = range(4)
@@ -24,11 +24,12 @@ def book_events(
     `trades` has each row's side, key and size, of which only a FILL's are used.
     """
     ladder = np.zeros((2, 2 * keys.shape[2] + _longest_sweep(roles), 3), np.int64)
+    used, reach = np.zeros((2, 2), np.int64)
     capacity = 0
     for _ in range(2):  # the first pass only counts
         events = np.empty((5, capacity), np.int64)
         books = np.zeros((2, 2, levels, capacity), np.int64)
-        capacity = _derive(roles, trades, keys, sizes, ladder, events, books)
+        capacity = entry(_derive)(roles, trades, keys, sizes, ladder, used, reach, events, books)
     return events, books[0], books[1]
 
 
@@ -37,17 +38,17 @@ def _longest_sweep(roles: np.ndarray) -> int:
     return int(np.bincount(spans[roles == FILL], minlength=1).max())
 
 
-@njit(cache=True)
 def _derive(
     roles: np.ndarray,
     trades: np.ndarray,
     keys: np.ndarray,
     sizes: np.ndarray,
     ladder: np.ndarray,
+    used: np.ndarray,
+    reach: np.ndarray,
     events: np.ndarray,
     books: np.ndarray,
 ) -> int:
-    used, reach = np.zeros(2, np.int64), np.zeros(2, np.int64)
     count = np.int64(0)
     old = 0
     while old < len(roles) and roles[old] == SKIP:
@@ -84,7 +85,7 @@ def _derive(
     return int(count)
 
 
-@njit(cache=True)
+@jit
 def _load(
     ladder: np.ndarray, used: np.ndarray, side: int, keys: np.ndarray, sizes: np.ndarray, old: int, new: int
 ) -> int:
@@ -107,7 +108,7 @@ def _load(
     return old_reach
 
 
-@njit(cache=True)
+@jit
 def _place(ladder: np.ndarray, used: np.ndarray, side: int, key: int) -> int:
     """Where `key` stands on the ladder. A new one is put in, empty and with no wanted size."""
     place = used[side]
@@ -122,7 +123,7 @@ def _place(ladder: np.ndarray, used: np.ndarray, side: int, key: int) -> int:
     return place
 
 
-@njit(cache=True)
+@jit
 def _emit(
     events: np.ndarray, books: np.ndarray, count: int, ladder: np.ndarray, used: np.ndarray, event: tuple
 ) -> int:

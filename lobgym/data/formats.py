@@ -27,13 +27,15 @@ _BATCH_ROWS = 65_536
 
 def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]:
     file = source.file
-    magic = file.head(4)
+    magic = file.head(262)
+    if magic[257:] == b"ustar":
+        raise LobgymError(f"{file} is a tar archive: unpack it first")
     if source.book is not None:
         yield read_lobster(source, options)
     elif magic.startswith(MAGIC):
         batches = arrow_rows(str(file), dbn_batches(file), options.skip_damaged)
         yield from databento_days(batches, [file.name], options, report)
-    elif magic == b"PAR1":
+    elif magic.startswith(b"PAR1"):
         yield from _parquet_days(file, options, report)
     else:
         layout = sniff(file)

@@ -14,6 +14,8 @@ _UNSIGNED = 2
 MBP_SIDES = {"B": BID, "A": ASK, "N": _UNSIGNED}
 _TOP_OF_BOOK_FLAG, SNAPSHOT_FLAG, _GAP_FLAG = 64, 32, 4
 _QUOTE_DELAY_SECONDS = 0.01
+_CROSSED_SECONDS = 30
+_SILENCE_SECONDS, _SILENCE_GAPS = 240, 1000
 
 
 def mbp_day(rows: Columns, source: list[str], options: Options, report: Report) -> Day:
@@ -58,7 +60,29 @@ def mbp_day(rows: Columns, source: list[str], options: Options, report: Report) 
         "session": np.cumsum(clear | rolled)[origins],
         **_book_columns(book_keys, book_sizes),
     }
+    columns["session"] += _pauses(columns, report)
     return Day(columns, origins, time, rows["size"], reasons, source, rows["date"][0])
+
+
+def _pauses(events: Columns, report: Report) -> np.ndarray:
+    """How many pauses in trading came before each event.
+
+    MBP-10 marks no halts or breaks. They show as a book that stays crossed while an auction gathers orders,
+    or as a silence out of all proportion to the day's other gaps.
+    """
+    time, crossed = events["time"], events["bid"] >= events["ask"]
+    resumed, sound = np.zeros(len(time), bool), np.flatnonzero(~crossed)
+    if len(sound) > 1:
+        gaps = np.diff(time[sound])
+        usual = np.minimum(gaps, _SILENCE_SECONDS).mean()
+        crossed_for = time[sound[1:]] - time[sound[:-1] + 1]
+        silent = (gaps > _SILENCE_SECONDS) & (gaps > _SILENCE_GAPS * usual)
+        resumed[sound[1:]] = (crossed_for > _CROSSED_SECONDS) | silent
+    if resumed.any():
+        report.note(
+            "Long silences and crossed books are taken as pauses in trading: their time does not count."
+        )
+    return np.cumsum(resumed)
 
 
 def _book_columns(keys: np.ndarray, sizes: np.ndarray) -> Columns:

@@ -46,7 +46,7 @@ class Rows:
             row = int(bad.argmax())
             value = self.cells[name][row].as_py()
             shown = f"{value:.15g}" if isinstance(value, float) else str(value)[:40]
-            what = "the cell is empty" if value in (None, "") else f"{shown!r} {problem}"
+            what = "the cell is empty or NaN" if value in (None, "") else f"{shown!r} {problem}"
             raise damage(f"{self.source}, {self.unit} {self.lines[row]}, column {name}: {what}")
         self.damaged |= bad
 

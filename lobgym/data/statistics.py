@@ -28,6 +28,7 @@ from lobgym.errors import whole_number
 SAMPLING_SECONDS = (0.1, 0.3, 1, 3, 10, 30, 60, 120, 300)
 TRADE_LAGS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
 TIME_OF_DAY_BIN_SECONDS = 300
+DISTRIBUTIONS = ("spread", "queue", "imbalance", "trade_size", "volume", "gaps", "returns")
 _MAX_SAMPLES = 2_000_000
 
 Tables = pd.DataFrame | Iterable[pd.DataFrame]
@@ -68,7 +69,7 @@ class Statistics:
         self.seconds = 0.0
         self._sums: dict[Any, float] = defaultdict(float)
         self._weights: dict[Any, float] = defaultdict(float)
-        self._histograms: dict[str, Counter[float]] = defaultdict(Counter)
+        self._histograms: dict[str, Counter[float]] = {name: Counter() for name in DISTRIBUTIONS}
 
     def add(self, data: Tables) -> None:
         for session in each_session(data):
@@ -194,9 +195,8 @@ class Statistics:
             samples = min(int((time[-1] - time[0]) / step) + 1, _MAX_SAMPLES)
             grids[step] = mid[np.searchsorted(time, time[0] + step * np.arange(samples), "right") - 1]
         for seconds in SAMPLING_SECONDS:
-            step = (
-                0.1 if seconds < 1 else 1
-            )  # windows overlap, so that no figure hangs on where the first began
+            # Windows overlap, so that no figure hangs on where the first began.
+            step = 0.1 if seconds < 1 else 1
             lag = round(seconds / step)
             moves = grids[step][lag:] - grids[step][:-lag]
             self._observe(("move", seconds), moves)

@@ -291,3 +291,21 @@ def test_a_damaged_cell_is_named_or_skipped(deep, read_bytes, column, cell):
         read_bytes(content)
     report = read_bytes(content, skip_damaged=True).attrs["report"]
     assert (report["dropped"]["damaged"], report["rows_read"]) == (1, len(frame))
+
+
+def test_a_long_cross_or_silence_is_a_pause_whose_time_does_not_count(read_bytes):
+    def busy(opening):
+        sizes = enumerate(range(100, 1100), 1)
+        return [record(opening + n / 100, "A", "B", 20.0, 1, [(20.0, s)], [(20.02, 100)]) for n, s in sizes]
+
+    def crossing(time):
+        return [record(time, "A", "B", 20.03, 5, [(20.03, 5), (20.0, 1099)], [(20.02, 100)])]
+
+    def sessions(records):
+        table = read_bytes(encoded(records))
+        return table.groupby("session")["time"].agg(np.ptp).round().tolist()
+
+    assert sessions(busy(36_000) + crossing(36_011) + busy(36_012)) == [22]
+    assert sessions(busy(36_000) + crossing(36_011) + busy(36_100)) == [10, 10]
+    assert sessions(busy(36_000) + busy(36_100)) == [110]
+    assert sessions(busy(36_000) + busy(39_600) + busy(43_200)) == [10, 10, 10]

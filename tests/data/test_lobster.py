@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import tarfile
 import zipfile
 
 import pandas as pd
@@ -148,6 +149,14 @@ def test_broken_pairs_are_refused(pair, make_table, tmp_path):
     pair[1].unlink()
     with pytest.raises(LobgymError, match=f"{pair[1].name} must lie beside it"):
         read(pair[0])
+
+
+def test_a_tar_archive_is_named(pair, tmp_path):
+    with tarfile.open(tmp_path / "day.tar.gz", "w:gz") as archive:
+        for half in pair:
+            archive.add(half, half.name)
+    with pytest.raises(LobgymError, match="tar archive: unpack"):
+        read(tmp_path / "day.tar.gz")
 
 
 def test_many_days_and_symbols(tmp_path, table):
