@@ -16,7 +16,7 @@ _LONE_ARRAY = "__array__"
 
 
 class Checkpoint:
-    """A piece's file is named by a hash of the work and the piece, so another run's results are never used."""
+    """A piece's file is named by a hash of the work and the piece, so no other run's result is used."""
 
     def __init__(self, folder: PathLike, work: object) -> None:
         self._folder = Path(folder).expanduser()

@@ -1,4 +1,4 @@
-"""What Python asks of one market. These share one entry, so that the engine is compiled once for all of them."""
+"""What Python asks of one market. The requests share one entry, which is compiled once."""
 
 from typing import Any
 

@@ -33,7 +33,7 @@ def travel(state: Record, tables: Record, tape: np.ndarray) -> Any:
 
 @jit
 def contest(exchange: Record, size: int, gap: float, lean: float) -> int:
-    """How many shares of a contested order get through. `lean` is the imbalance in its direction when sent."""
+    """How many shares of a contested order get through. `lean` is the imbalance its way when sent."""
     rules = exchange.rules
     signal = max(lean, 0.0)
     chance = 1.0 - signal
@@ -70,10 +70,10 @@ def arrive(
 def send(
     state: Record, tables: Record, tape: np.ndarray, side: int, level: int, size: int, stays: bool, cap: int
 ) -> Any:
-    """Send an own order of `side` (BID buys) with its limit at `level`, or AT_MARKET, and wait for its arrival.
+    """Send an own order of `side` (BID buys) with its limit at `level`, or AT_MARKET, and let it arrive.
 
-    It is cut on arrival so that the position in its direction does not pass `cap`, which resting orders filled
-    meanwhile could cause. Returns the shares filled. A size of 0 only lets the latency pass.
+    It is cut on arrival so that the position in its direction does not pass `cap`, which resting orders
+    filled meanwhile could cause. Returns the shares filled. A size of 0 only lets the latency pass.
     """
     exchange = state.exchange
     sign = 1 if side == BID else -1

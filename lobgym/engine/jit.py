@@ -1,8 +1,8 @@
 """How kernels are compiled and cached.
 
-`jit` marks a function that other kernels call. `per_model` marks one that reaches a model's hooks, directly
-or not: it is copied for each model with the hooks bound, so that it is written once and costs no dispatch.
-`entry` gives the version of a function that Python calls, from the disk cache if it can.
+`jit` marks a function that only kernels can call. `per_model` marks one that reaches a model's hooks,
+directly or not: it is copied for each model with the hooks bound, so it is written once and costs nothing.
+`entry` gives the version of any of them that Python calls, from the disk cache if it can.
 
 numba's own cache watches one file, so an edit to a helper would leave old code running. Here an entry's cache
 lives in a folder named by a hash of every source file that it reaches.
@@ -20,6 +20,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from lobgym.engine.fragments import fragment
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
@@ -29,12 +31,12 @@ _ENTRIES: dict[tuple[object, object], Any] = {}
 
 
 def jit(function: Function) -> Function:
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, fragment(function))
 
 
 def inline(function: Function) -> Function:
     """`jit` for the hot path: always merged into its caller."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return cast(Function, fragment(function, always_inline=True))
 
 
 def per_model(function: Function) -> Function:
@@ -53,7 +55,7 @@ def entry(function: Function, kernel: ModuleType | None = None) -> Function:
     key = function, kernel
     if key not in _ENTRIES:
         with _LOCK:
-            copy = _bound_copy(function, kernel)
+            copy = _bound_copy(getattr(function, "py_func", function), kernel)
             home = _cached_source(copy)
             if home is not None:
                 copy.__code__ = copy.__code__.replace(co_filename=str(home))

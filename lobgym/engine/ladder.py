@@ -60,8 +60,8 @@ def best_of_others(exchange: Record, side: int) -> Any:
 def move_edge(exchange: Record, side: int, edge: int, reveal: bool) -> bool:
     """Make `edge` the deepest known level, and say whether any order was forgotten.
 
-    New levels come from the stationary law if `reveal`, and are otherwise empty. Own orders stay wherever they
-    are, and keep their rank in a queue that is forgotten and drawn again.
+    New levels come from the stationary law if `reveal`, and are otherwise empty. Own orders stay where
+    they are, and keep their rank in a queue that is forgotten and drawn again.
     """
     old = exchange.edge[side]
     for slot in range(exchange.open_count):

@@ -26,13 +26,16 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:  # type: igno
 
 @hook
 def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
-    """An own order has just added, cancelled or traded `size` shares on `side` of the book, `distance` ticks
-    behind what was then the best price (negative inside the spread). Called whatever `rules.self_impact` is."""
+    """An own order has just added, cancelled or traded `size` shares on `side` of the book, `distance`
+    ticks behind what was then the best price (negative inside the spread).
+
+    It is called whatever `rules.self_impact` is.
+    """
 
 
 @hook
 def mirror(state: Record, tables: Record) -> None:
-    """Swap bids and asks in the memory, as the ladder just was. Levels keep their values; prices change sign."""
+    """Swap bids and asks in the memory, as the ladder just was. Levels stay; prices change sign."""
 
 
 @per_model

@@ -30,7 +30,7 @@ def adjust(exchange: Record, tape: np.ndarray, side: int, level: int, change: in
 
 @jit
 def post(exchange: Record, tape: np.ndarray, side: int, level: int, size: int) -> bool:
-    """Another trader's limit order joins the back of a queue. Void if it would cross, or lies past the edge."""
+    """Another trader's order joins the back of a queue. Void if it would cross, or lies past the edge."""
     if level + exchange.best[1 - side] <= 0 or level > exchange.edge[side] or size <= 0:
         return False
     if level < exchange.best[side]:

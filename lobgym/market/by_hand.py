@@ -35,8 +35,8 @@ class Market(MarketView):
         market: A preset's name, a market file's path, or a fitted model.
         seed: The same seed and the same calls give the same path. None takes a fresh one.
         log: Keep every event for `events()`. A number sets how many levels of the book go with each.
-        latency: Round trip in seconds: a number, a list of samples, a frozen scipy distribution, or a dict with
-            `median`, `log10_deviation`, `low` and `high`. By default around 29 µs.
+        latency: Round trip in seconds: a number, a list of samples, a frozen scipy distribution, or a dict
+            with `median`, `log10_deviation`, `low` and `high`. By default around 29 µs.
         race: "paper": an aggressive limit order is contested if an event came while it travelled.
             "book": it just meets the book that it finds.
         p_fill: The chance that a contested order goes through: a number, a table over gap and signal, or a

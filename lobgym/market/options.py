@@ -96,10 +96,8 @@ def _latencies(latency: Any) -> np.ndarray:
         values = _numbers("latency", list(latency), 1)
     else:
         values = np.array([number("latency", latency)])
-    if values.min() < 0 or values.max() > MAX_LATENCY:
-        raise LobgymError(
-            f"latency must be 0 to {MAX_LATENCY:g} seconds, not {values[np.argmax((values < 0) | (values > MAX_LATENCY))]:g}"
-        )
+    for extreme in (values.min(), values.max()):
+        number("latency in seconds", float(extreme), 0, MAX_LATENCY)
     return np.quantile(values, _CHANCES, method="inverted_cdf")
 
 

@@ -32,5 +32,5 @@ class Order:
 
     @property
     def queue_ahead(self) -> int:
-        """Shares that trade before it at its price; an estimate beyond the known depth, and 0 once it is done."""
+        """Shares that trade before it at its price; an estimate beyond the known depth. 0 once done."""
         return next((row["queue_ahead"] for row in self._market._resting() if row["id"] == self.id), 0)

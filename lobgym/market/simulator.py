@@ -1,6 +1,6 @@
 """An array of markets' states, and the way into their kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,14 +39,15 @@ class Simulator:
             np.asarray(keys, np.uint64),
         )
 
-    def taped(self, kernel: Callable[..., Any], *arguments: Any) -> np.ndarray:
-        """Call `kernel(states, tables, tape, *arguments)` and return its rows, which the next call overwrites.
+    def taped(
+        self, kernel: Callable[..., Any], *arguments: Any, writes: Sequence[np.ndarray] = ()
+    ) -> np.ndarray:
+        """Call `kernel(states, tables, tape, *arguments)` and return its rows, valid until the next call.
 
         If the tape was too short, the call is undone and made again: the same state gives the same path.
+        `writes` are the arguments that it changes.
         """
-        changed = [
-            array.view(np.uint8) for array in (self.states, *arguments) if isinstance(array, np.ndarray)
-        ]
+        changed = [array.view(np.uint8) for array in (self.states, *writes)]
         saved = [array.copy() for array in changed]
         while True:
             self.exchange["taped"] = 0

@@ -86,7 +86,7 @@ class MarketView:
         return pd.DataFrame(rows, columns=["side", "price", "size", "own"])
 
     def fills(self) -> "pd.DataFrame":
-        """Own trades: `time`, `order` (its id), `side` ("buy" or "sell"), `price`, `size`, `passive`, `fee`."""
+        """Own trades: `time`, `order` (its id), `side` (buy or sell), `price`, `size`, `passive`, `fee`."""
         if self._log is None:
             raise LobgymError("fills are kept only with log=True")
         return self._log.fills(self._origin)

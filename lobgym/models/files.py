@@ -33,7 +33,8 @@ def read_market(path: PathLike) -> Model:
         return _model_from(json.loads(text, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         raise LobgymError(
-            f"market file {path}, line {error.lineno}, column {error.colno}: not JSON, or cut short ({error.msg})"
+            f"market file {path}, line {error.lineno}, column {error.colno}: "
+            f"not JSON, or cut short ({error.msg})"
         ) from None
     except LobgymError as error:
         raise LobgymError(f"market file {path}: {error}") from None
@@ -58,7 +59,8 @@ def _model_from(content: Any) -> Model:
         raise LobgymError(f"format_version must be a whole number from 1, not {version!r}")
     if version > FORMAT_VERSION:
         raise LobgymError(
-            f"format_version {version} is from a newer lobgym; this one reads up to {FORMAT_VERSION}. Upgrade it."
+            f"format_version {version} is from a newer lobgym; this one reads up to {FORMAT_VERSION}. "
+            "Upgrade it."
         )
     for key in content:
         if key not in _KEYS:

@@ -40,7 +40,7 @@ class NMZI(Model):
     def _book_is_neither_bare_nor_too_full(self) -> Self:
         if not 1 <= self.orders_a_tick * self.grid <= 0.75 * MAX_ORDERS:
             raise ValueError(
-                f"limit_rate x grid / cancel_rate gives a book of {self.orders_a_tick * self.grid:.3g} orders, "
+                f"limit_rate x grid / cancel_rate gives {self.orders_a_tick * self.grid:.3g} orders, "
                 f"and it must be 1 to {0.75 * MAX_ORDERS:.0f}: change the grid"
             )
         return self
