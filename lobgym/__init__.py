@@ -4,6 +4,7 @@ import importlib
 from pathlib import Path
 from typing import Any
 
+from lobgym.envs.registry import register as _register
 from lobgym.errors import LobgymError
 
 __version__ = "0.1.0"
@@ -11,6 +12,8 @@ __version__ = "0.1.0"
 # In a checkout, `agents/` and `envs_configs/` stand beside the package; in a wheel, inside it.
 if not (Path(__file__).parent / "envs_configs").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
+
+_register()
 
 # Loaded on first use, so that `import lobgym` pays for neither numba nor pandas.
 _HOMES = {

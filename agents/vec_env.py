@@ -1,0 +1,72 @@
+"""The batch of environments as a stable-baselines3 `VecEnv`."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from lobgym.envs.batch import Batch
+from lobgym.envs.seeds import KeyStreams
+from lobgym.envs.single import ResetNeeded
+from lobgym.envs.task import Task
+from lobgym.errors import LobgymError
+
+
+class LobVecEnv(VecEnv):
+    """A sub-environment resets within the step that ends it, as stable-baselines3 expects."""
+
+    def __init__(self, task: Task, n_envs: int, threads: int = 1) -> None:
+        self._task = task
+        self._batch = Batch(task, n_envs, threads)
+        self._keys = KeyStreams(self._batch.count)
+        self._started = False
+        self.observation_names = task.observation_names
+        self.render_mode = None
+        super().__init__(self._batch.count, task.observation_space(), task.action_space())
+
+    def reset(self) -> np.ndarray:
+        self._keys.seed(self._seeds, range(self.num_envs))
+        self._reset_seeds()
+        self._restart(list(range(self.num_envs)))
+        self._started = True
+        return self._batch.observations.copy()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        if not self._started:
+            raise ResetNeeded("call reset before step")
+        self._batch.actions[...] = self._task.checked_actions(actions, (self.num_envs,))
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        batch = self._batch
+        ended, _ = batch.run()
+        rewards, done = batch.rewards.astype(np.float32), batch.done()
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if ended:
+            places = np.flatnonzero(done).tolist()
+            for place in places:
+                infos[place] = batch.info(place)
+                infos[place]["terminal_observation"] = batch.observations[place].copy()
+                infos[place]["TimeLimit.truncated"] = False
+            self._restart(places)
+        return batch.observations.copy(), rewards, done, infos
+
+    def _restart(self, places: list[int]) -> None:
+        self._batch.schedule(places, self._keys.draw(places))
+        self._batch.run(stepping=False)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise LobgymError(f"cannot set {attr_name}: a batch's options are fixed when it is made")
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+    ) -> list[Any]:
+        raise LobgymError(f"cannot call {method_name}: a batch has no separate environments")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,1 @@
+"""The tasks, and their single and vector faces over one batch kernel."""

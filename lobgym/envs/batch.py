@@ -1,0 +1,109 @@
+"""Episodes of one task side by side. Single environments, vectors and SB3's `VecEnv` are faces of this."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.tape import ALL_ROWS, OFF
+from lobgym.envs.kernel import advance
+from lobgym.envs.records import DONE, EPISODE, PLAN, STARTING
+from lobgym.envs.task import Task
+from lobgym.errors import whole_number
+from lobgym.market.simulator import Simulator
+from lobgym.parallel import MAX_WORKERS
+
+MAX_ENVS = 100_000
+
+
+class Batch:
+    """`actions` is read and `observations` written in place. Each market has a lane of `count` states, and an
+    episode runs in the lane that its key picks."""
+
+    def __init__(self, task: Task, count: int = 1, threads: int = 1, tape_levels: int = 0) -> None:
+        self.task = task
+        self.count = whole_number("the number of environments", count, 1, MAX_ENVS)
+        self.threads = min(whole_number("threads", threads, 1, MAX_WORKERS), self.count)
+        taping = ALL_ROWS if tape_levels else OFF
+        self.lanes = [Simulator(venue, self.count, taping, tape_levels) for venue in task.venues]
+        self.episodes = np.zeros(self.count, EPISODE)
+        self.actions = np.zeros((self.count, task.menu.shape[1]))
+        self.observations = np.zeros((self.count, len(task.observation_names)), np.float32)
+        self._bind()
+
+    def schedule(self, places: Any, keys: Any) -> None:
+        """Have the next `run` start new episodes at `places`. An episode depends on its key alone."""
+        keys = np.asarray(keys, np.uint64)
+        self._keys[places], self._lanes[places] = keys, keys % np.uint64(len(self.lanes))
+        self._phases[places] = STARTING
+
+    def run(self, stepping: bool = True) -> tuple[int, float]:
+        """Start the scheduled episodes and step the running ones. Returns how many ended, and a reward."""
+        if self.threads == 1:
+            return _run(self._calls[0], stepping)
+        pool = _pool(os.getpid(), self.threads - 1)
+        others = [pool.submit(_run, calls, stepping) for calls in self._calls[1:]]
+        ended, reward = _run(self._calls[0], stepping)
+        return ended + sum(other.result()[0] for other in others), reward
+
+    def run_taped(self, stepping: bool) -> np.ndarray:
+        """`run` for a batch of one. Returns the rows of its tape."""
+        lane = self.lane_of(0)
+        kernel, arguments = self._calls[0][lane]
+        return self.lanes[lane].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
+
+    def lane_of(self, place: int) -> int:
+        return int(self._lanes[place])
+
+    def done(self) -> np.ndarray:
+        return self._phases == DONE
+
+    def info(self, place: int) -> dict[str, Any]:
+        """The outcome of an episode that has ended."""
+        return dict(zip(self.task.info_names, self.outcomes[place].item(), strict=True))
+
+    def _bind(self) -> None:
+        """Views and argument lists made once, since a step takes less time than making them."""
+        self._keys, self._lanes, self._phases = (self.episodes[name] for name in ("key", "lane", "phase"))
+        self.rewards = self.episodes["reward"]
+        self.outcomes = self.episodes["outcome"][list(self.task.info_names)]
+        plans = self.task.plans.view(np.uint8).view(PLAN)
+        self._calls = []
+        for thread in range(self.threads):
+            part = slice(self.count * thread // self.threads, self.count * (thread + 1) // self.threads)
+            own = self.episodes[part], self.actions[part], self.observations[part]
+            calls = []
+            for lane, simulator in enumerate(self.lanes):
+                start = simulator.venue.stationary
+                shared = simulator.tables, simulator.tape, start.origin, start.snapshots, start.books
+                arguments = simulator.states[part], *shared, plans[lane : lane + 1], *own
+                calls.append((simulator.venue.compiled(advance), arguments))
+            self._calls.append(calls)
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "lanes")}
+        return kept | {
+            name: getattr(self, name).view(np.uint8) for name in ("episodes", "actions", "observations")
+        }
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        for name, dtype in (("episodes", EPISODE), ("actions", np.float64), ("observations", np.float32)):
+            setattr(self, name, saved[name].copy().view(dtype))
+        self._bind()
+
+
+def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:
+    ended, reward = 0, 0.0
+    for kernel, arguments in calls:
+        lane_ended, lane_reward = kernel(*arguments, stepping)
+        ended, reward = ended + lane_ended, reward + lane_reward
+    return ended, reward
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """One for each process, since a forked child inherits a pool without its threads."""
+    return ThreadPoolExecutor(threads, "lobgym")

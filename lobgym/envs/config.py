@@ -1,0 +1,45 @@
+"""An environment's options: those of its id's file, then the user's file, then keywords."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lobgym.envs.registry import config_files
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike, read_text
+from lobgym.models import presets
+
+
+def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = {name: value for name, value in keywords.items() if name != "config"}
+    if keywords.get("config") is not None:
+        chosen = read_config(keywords["config"]) | chosen
+    defaults = read_config(config_files()[env_id])
+    if chosen.get("market", defaults["market"]) != defaults["market"]:
+        defaults.pop("quantity", None)  # it suits the id's own market only
+    return defaults | chosen
+
+
+def read_config(path: PathLike) -> dict[str, Any]:
+    """A market file's relative path is looked for beside the config first."""
+    if not isinstance(path, str | os.PathLike):
+        raise LobgymError(f"config must be the path of a TOML file, not {path!r:.80}")
+    try:
+        options = tomllib.loads(read_text(path, "config"))
+    except tomllib.TOMLDecodeError as error:
+        raise LobgymError(f"config {path} is not valid TOML: {error}") from None
+    if not options:
+        raise LobgymError(f"config {path} sets no option")
+
+    def located(market: Any) -> Any:
+        if not isinstance(market, str) or market in presets():
+            return market
+        beside = Path(path).expanduser().parent / market
+        return str(beside.resolve()) if beside.is_file() else market
+
+    if "market" in options:
+        market = options["market"]
+        options["market"] = [located(one) for one in market] if isinstance(market, list) else located(market)
+    return options
