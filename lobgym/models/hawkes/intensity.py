@@ -1,0 +1,149 @@
+"""The twelve intensities, and the thinning that draws events from them.
+
+The excitation is a row of lanes for each shared exponential, with a lane for each event. One more row holds
+the bound: the exciting kernels alone, summed over the events, for each exponential. The bound decays as they
+do, so that few candidates are rejected, and it holds where fading inhibition lets an intensity rise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.draws import Record, exponential
+from lobgym.engine.jit import inline, jit
+from lobgym.models.hawkes.exponentials import DECAYS
+from lobgym.models.hawkes.lanes import (
+    WIDTH,
+    at_least,
+    first_above,
+    lane,
+    load,
+    power_of_two,
+    running_sum,
+    store,
+)
+from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, MAX_PERIODS, PERIOD_SECONDS
+
+BOUND = DECAYS  # its first DECAYS lanes are for events in the book, the others for those inside the spread
+ROWS = DECAYS + 1
+FIRST_INSIDE, EVENT_COUNT = 2 * LIMIT_INSIDE, len(EVENTS)
+TABLED_SPREADS = 32
+_WIDEST_FACTOR = 1e4
+_NEVER_SUBNORMAL = 1e-12
+
+INTENSITY_TABLES = [
+    ("jumps", "f4", (EVENT_COUNT, ROWS, WIDTH)),
+    ("baselines", "f4", (WIDTH,)),
+    ("halvings", "f4", (WIDTH,)),  # minus the halvings a second of each lane of the bound
+    ("lifetimes", "f4", (WIDTH,)),
+    ("in_book", "f4", (2, WIDTH)),  # 1 in the lanes of those events; then in their lanes of the bound
+    ("inside", "f4", (2, WIDTH)),
+    ("base_in_book", "f8"),
+    ("base_inside", "f8"),
+    ("spread_exponent", "f8"),
+    ("spread_factors", "f8", (TABLED_SPREADS,)),
+    ("day_start", "f8"),  # on the market's clock
+    ("periods", "i8"),
+    ("time_of_day", "f8", (MAX_PERIODS,)),
+    ("activity", "f8", (MAX_PERIODS,)),  # relative to time 0
+]
+INTENSITY_MEMORY = [
+    ("excitation", "f4", (ROWS, WIDTH)),  # at exchange.memory_time
+    ("gains", "f4", (2, WIDTH)),  # time of day and spread together: for the events, then for the bound
+    ("base_rate", "f8"),  # of the bound, gains included
+    ("base_gap", "f8"),
+    ("wait", "f8"),  # until the pending candidate, finer than the clock can tell
+    ("period_factor", "f8"),
+    ("period_end", "f8"),
+    ("activity", "f8"),
+    ("own_weights", "f8", (EVENT_COUNT,)),  # of own events that are not yet in the excitation
+]
+
+
+@inline
+def fade(memory: Record, tables: Record, seconds: float) -> Any:
+    """Let `seconds` pass. Returns the intensities before the floor and the gains."""
+    decay = power_of_two(load(tables.halvings, 0) * seconds)
+    store(memory.excitation, BOUND, load(memory.excitation, BOUND) * decay + _NEVER_SUBNORMAL)
+    total = load(tables.baselines, 0)
+    for row in range(DECAYS):
+        faded = load(memory.excitation, row) * lane(decay, row) + _NEVER_SUBNORMAL
+        store(memory.excitation, row, faded)
+        total = total + faded
+    return total
+
+
+@inline
+def choose(memory: Record, intensities: Any, luck: float) -> Any:
+    """The event that a candidate turns out to be, given a uniform number. EVENT_COUNT or more is none."""
+    bound = running_sum(load(memory.excitation, BOUND) * load(memory.gains, 1))
+    shares = running_sum(at_least(intensities, 0.0) * load(memory.gains, 0))
+    return first_above(shares, (lane(bound, WIDTH - 1) + np.float32(memory.base_rate)) * np.float32(luck))
+
+
+@inline
+def excite(memory: Record, tables: Record, event: int, weight: float) -> None:
+    for row in range(ROWS):
+        store(
+            memory.excitation,
+            row,
+            load(memory.excitation, row) + load(tables.jumps, event * ROWS + row) * weight,
+        )
+
+
+@inline
+def schedule(state: Record, tables: Record) -> None:
+    """The next candidate is the first point of the baseline or of any of the bound's exponentials.
+
+    Each exponential has a finite mass. With the masses end to end, one draw skips all that have no point.
+    """
+    exchange, memory = state.exchange, state.memory
+    wait = min(exponential(exchange.market_draws) * memory.base_gap, memory.period_end - exchange.time)
+    reach = exponential(exchange.market_draws)
+    masses = load(memory.excitation, BOUND) * (load(memory.gains, 1) * load(tables.lifetimes, 0))
+    ends = running_sum(masses)
+    for _ in range(WIDTH):
+        part = first_above(ends, reach)
+        if part == WIDTH:
+            break
+        left = min((lane(ends, part) - np.float32(reach)) / lane(masses, part), np.float32(1.0))
+        wait = min(wait, -math.log(left) * tables.lifetimes[part])
+        reach = lane(ends, part) + exponential(exchange.market_draws)
+    memory.wait = max(wait, 0.0)
+    exchange.memory_time, exchange.next_time = exchange.time, exchange.time + memory.wait
+
+
+@inline
+def set_gains(memory: Record, tables: Record, spread: int) -> None:
+    if spread < TABLED_SPREADS:
+        openness = tables.spread_factors[spread]
+    else:
+        openness = (spread - 1.0) ** tables.spread_exponent
+    factor = memory.period_factor
+    inside = factor * min(openness, _WIDEST_FACTOR)
+    for row in range(2):
+        store(memory.gains, row, load(tables.in_book, row) * factor + load(tables.inside, row) * inside)
+    memory.base_rate = factor * tables.base_in_book + inside * tables.base_inside
+    memory.base_gap = 1.0 / memory.base_rate
+
+
+@inline
+def interrupt(state: Record) -> None:
+    """The intensities change between events. A candidate has no memory, so a `renew` now takes its place."""
+    state.memory.wait = state.exchange.time - state.exchange.memory_time
+    state.memory.period_end, state.exchange.next_time = -math.inf, state.exchange.time
+
+
+@jit
+def renew(memory: Record, tables: Record, time: float) -> None:
+    """Take up own events, and the half hour of `time`. The warm-up is spent in that of time 0."""
+    for event in range(EVENT_COUNT):
+        if memory.own_weights[event]:
+            excite(memory, tables, event, memory.own_weights[event])
+            memory.own_weights[event] = 0.0
+    elapsed = (max(time, 0.0) - tables.day_start + 1e-6) / PERIOD_SECONDS
+    period = int(min(max(elapsed, 0.0), tables.periods - 1.0))
+    memory.period_factor, memory.activity = tables.time_of_day[period], tables.activity[period]
+    last = period == tables.periods - 1
+    memory.period_end = math.inf if last else tables.day_start + (period + 1) * PERIOD_SECONDS

@@ -1,0 +1,171 @@
+"""Sixteen float32 numbers as one value in compiled code.
+
+numba unrolls short loops instead of vectorising them, so the intensities are written with LLVM's vector
+type, which becomes whatever vector instructions the processor has. No operation is fused or reordered, so
+every processor gives the same bits.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
+# Least squares for 2^x on [-1/2, 1/2], exact at 0, highest power first. The error is below 2e-7.
+_POWER_OF_TWO = (1.3276472e-3, 9.6755413e-3, 5.5507133e-2, 2.4022120e-1, 6.9314697e-1, 1.0)
+_ROUNDER = 1.5 * 2**23  # adding it leaves a float32's nearest whole number in its lowest bits
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+LANES = _Lanes()
+
+
+def _all(value: float, kind: Any = _FLOATS) -> Any:
+    return ir.Constant(kind, [value] * WIDTH)
+
+
+def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    """A number in every lane; lanes as they are."""
+    if numba_type == LANES:
+        return value
+    single = context.cast(builder, value, numba_type, types.float32)
+    first = builder.insert_element(_all(0.0), single, _INT(0))
+    return builder.shuffle_vector(first, first, _all(0, _INTS))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(WIDTH))]), _FLOATS.as_pointer())
+
+
+def _larger(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
+def _smaller(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+
+def _holds_rows(array: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """A row of a float32 array whose last axis is WIDTH long. Rows are counted across all other axes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=4)
+
+    return (LANES(array, types.intp), build) if _holds_rows(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
+
+    return (types.void(array, types.intp, LANES), build) if _holds_rows(array) else None
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float32(LANES, types.intp), build
+
+
+def _lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """`operation` between lanes, and lanes or a number."""
+
+    @intrinsic
+    def apply(typing: Any, first: Any, second: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return operation(builder, args[0], _spread(context, builder, args[1], second))
+
+        return LANES(LANES, second), build
+
+    return apply
+
+
+def _define(symbol: Any, apply: Any) -> None:
+    @overload(symbol)
+    def _on_lanes(first, second):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # numba compares this signature with the lambda's, which cannot be annotated
+        return (lambda first, second: apply(first, second)) if first == LANES else None
+
+
+_define(operator.add, _lanewise(ir.IRBuilder.fadd))
+_define(operator.mul, _lanewise(ir.IRBuilder.fmul))
+at_least = _lanewise(_larger)
+at_most = _lanewise(_smaller)
+
+
+@intrinsic
+def power_of_two(typing: Any, lanes: Any) -> Any:
+    """2^x for x up to 0. It stops at 2^-60, well clear of the slow denormal numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        exponent = _larger(builder, args[0], _all(-60.0))
+        shifted = builder.fadd(exponent, _all(_ROUNDER))
+        fraction = builder.fsub(exponent, builder.fsub(shifted, _all(_ROUNDER)))
+        value = _all(_POWER_OF_TWO[0])
+        for coefficient in _POWER_OF_TWO[1:]:
+            value = builder.fadd(builder.fmul(value, fraction), _all(coefficient))
+        scale = builder.shl(builder.bitcast(shifted, _INTS), _all(23, _INTS))
+        return builder.bitcast(builder.add(builder.bitcast(value, _INTS), scale), _FLOATS)
+
+    return LANES(LANES), build
+
+
+@intrinsic
+def running_sum(typing: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = args[0]
+        for step in (1, 2, 4, 8):
+            earlier = ir.Constant(_INTS, [WIDTH + place - step for place in range(WIDTH)])
+            total = builder.fadd(total, builder.shuffle_vector(_all(0.0), total, earlier))
+        return total
+
+    return LANES(LANES), build
+
+
+@intrinsic
+def first_above(typing: Any, lanes: Any, level: Any) -> Any:
+    """The first lane that exceeds `level`, or WIDTH."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], _spread(context, builder, args[1], level))
+        mask = builder.bitcast(above, ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(mask, cgutils.false_bit), cgutils.intp_t)
+
+    return types.intp(LANES, level), build
+
+
+@intrinsic
+def swap_pairs(typing: Any, lanes: Any) -> Any:
+    """Each even lane changes places with the next."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(
+            args[0], args[0], ir.Constant(_INTS, [place ^ 1 for place in range(WIDTH)])
+        )
+
+    return LANES(LANES), build

@@ -1,0 +1,205 @@
+"""The compound Hawkes model's parameters.
+
+Event i arrives at the rate f(t) · max(0, baseline_i + Σ kernel_ji(time since each past event j)), where f
+is the time of day. Orders inside the spread are further multiplied by (spread - 1)^spread_exponent.
+"""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from lobgym.errors import unknown
+from lobgym.models.base import Model, SizeLaw
+from lobgym.settings import Checked
+
+TYPES = ("limit_top", "limit_deep", "cancel_top", "cancel_deep", "market", "limit_inside")
+LIMIT_TOP, LIMIT_DEEP, CANCEL_TOP, CANCEL_DEEP, MARKET, LIMIT_INSIDE = range(len(TYPES))
+EVENTS = tuple(f"{name}_{side}" for name in TYPES for side in ("bid", "ask"))
+"""An event's place is 2 × type + side. The side is the one that it touches: `market_ask` is a buy."""
+MIRRORED = np.arange(len(EVENTS)) ^ 1
+SIZED_TYPES = ("limit_top", "limit_deep", "market", "limit_inside")
+CUTOFF_SECONDS = 10.0
+PERIOD_SECONDS = 1800.0
+MAX_PERIODS = 48
+MAX_SPIKES = 15
+
+Rate = Annotated[float, Field(ge=0, le=1e5)]
+Size = Annotated[int, Field(ge=1, le=10**8)]
+
+
+class Kernel(Checked):
+    """alpha·(1 + gamma·t)^-beta, or alpha·exp(-beta·t) where there is no gamma. A negative alpha inhibits."""
+
+    source: str
+    target: str
+    alpha: Annotated[float, Field(ge=-1e8, le=1e8)]
+    beta: Annotated[float, Field(ge=0.1, le=1e7)]
+    gamma: Annotated[float, Field(ge=0.1, le=1e7)] | None = None
+
+    @field_validator("source", "target")
+    @classmethod
+    def _is_an_event(cls, name: str) -> str:
+        if name not in EVENTS:
+            raise unknown("event", name, EVENTS)
+        return name
+
+    @model_validator(mode="after")
+    def _outlasts_the_clock(self) -> Self:
+        if self.beta * (self.gamma or 1) > 1e8:
+            raise ValueError("a kernel's beta × gamma must be at most 1e8 a second")
+        return self
+
+    def integral(self, seconds: Any = CUTOFF_SECONDS) -> Any:
+        """The events that one source event has caused by then. At the cut-off, the kernel's norm."""
+        return self.alpha * shape_integral(self.beta, self.gamma, seconds)
+
+
+def shape_integral(beta: float, gamma: float | None, seconds: Any) -> Any:
+    """The running integral of a kernel whose alpha is 1."""
+    seconds = np.minimum(seconds, CUTOFF_SECONDS)
+    if gamma is None:
+        return -np.expm1(-beta * seconds) / beta
+    span = np.log1p(gamma * seconds)
+    return span / gamma if beta == 1 else np.expm1((1 - beta) * span) / (gamma * (1 - beta))
+
+
+class SpikedGeometric(Checked):
+    """p(1-p)^k on k = 1, 2, …, plus the `spikes` at round sizes, then normalised."""
+
+    p: Annotated[float, Field(ge=1e-7, lt=1)]
+    spikes: dict[Size, Annotated[float, Field(ge=0, le=1e12)]] = Field({}, max_length=MAX_SPIKES)
+
+    @property
+    def mean(self) -> float:
+        weighted = sum(size * weight for size, weight in self.spikes.items())
+        return ((1 - self.p) / self.p + weighted) / (1 - self.p + sum(self.spikes.values()))
+
+    def atoms(self, slices: int = 2000) -> tuple[np.ndarray, np.ndarray]:
+        """Sizes and weights, with the geometric part cut into equally likely slices."""
+        smooth = np.ceil(np.log((np.arange(slices) + 0.5) / slices) / np.log1p(-self.p))
+        weights = np.full(slices, (1 - self.p) / slices)
+        return np.append(smooth, list(self.spikes)), np.append(weights, list(self.spikes.values()))
+
+    @property
+    def median(self) -> int:
+        sizes, weights = self.atoms()
+        return int(np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf"))
+
+
+class Hawkes(Model):
+    """`lot_size` is the median size of a limit order at the best price."""
+
+    kind: ClassVar[str] = "hawkes"
+
+    arrivals: Literal["hawkes", "poisson"] = "hawkes"
+    """With "poisson", events come at `poisson_rates` and excite nothing."""
+    sizes: Literal["random", "constant"] = "random"
+    """With "constant", each order has the median size of its type."""
+    spread_exponent: Annotated[float, Field(ge=0, le=4)]
+    orders_per_queue: Annotated[int, Field(ge=1, le=100)] = 5
+    """Into about how many orders a newly revealed queue is split."""
+    time_of_day: tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...] = Field((), max_length=MAX_PERIODS)
+    """The factor f for each half hour from `day_start`. The first and last also serve outside that span."""
+    day_start: Annotated[float, Field(ge=0, le=86_400)] = 34_200.0
+    start_time: Annotated[float, Field(ge=0, le=86_400)] = 34_200.0
+    """The time of day at which an episode starts. Both are in seconds after midnight."""
+
+    baselines: dict[str, Rate]
+    poisson_rates: dict[str, Rate]
+    """Events a second by event. For orders inside the spread, while it is two ticks wide."""
+    kernels: tuple[Kernel, ...] = Field(max_length=8 * len(EVENTS) ** 2)
+    order_sizes: dict[str, SpikedGeometric]
+    queue_sizes: dict[str, SpikedGeometric | SizeLaw]
+    """The stationary queue at the best price ("top") and behind it ("deep")."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        keys = {"baselines": EVENTS, "poisson_rates": EVENTS, "order_sizes": SIZED_TYPES}
+        for name, needed in (keys | {"queue_sizes": ("top", "deep")}).items():
+            for key in getattr(self, name):
+                if key not in needed:
+                    raise unknown(f"key of {name}", key, needed)
+            if missing := [key for key in needed if key not in getattr(self, name)]:
+                raise ValueError(f"{name} lacks {', '.join(missing)}")
+        if self.base_rates()[: 2 * LIMIT_INSIDE].sum() < 1e-6:
+            name = "baselines" if self.arrivals == "hawkes" else "poisson_rates"
+            raise ValueError(f"{name} are all 0 at a spread of one tick, so nothing could ever happen")
+        if any(isinstance(law, SizeLaw) and min(law.sizes) < 1 for law in self.queue_sizes.values()):
+            raise ValueError("each of queue_sizes must be at least one share")
+        return self
+
+    @model_validator(mode="after")
+    def _is_stable(self) -> Self:
+        # Inhibition is floored, so it cannot be counted on to hold excitation back.
+        exciting = self.norms(exciting_only=True)
+        radius = spectral_radius(exciting) * max(self.time_of_day, default=1.0)
+        if radius >= 1:
+            peak = " at the busiest time of day" if self.time_of_day else ""
+            raise ValueError(
+                f"the Hawkes process is explosive: its exciting kernels have a spectral radius of "
+                f"{radius:.3g}{peak}, which must be below 1. Scale the kernels' alpha down."
+            )
+        return self
+
+    def active_kernels(self) -> tuple[Kernel, ...]:
+        return self.kernels if self.arrivals == "hawkes" else ()
+
+    def base_rates(self) -> np.ndarray:
+        rates = self.baselines if self.arrivals == "hawkes" else self.poisson_rates
+        return np.array([rates[name] for name in EVENTS])
+
+    def norms(self, exciting_only: bool = False) -> np.ndarray:
+        """[target, source]: the kernels' integrals."""
+        norms = np.zeros((len(EVENTS), len(EVENTS)))
+        for kernel in self.active_kernels():
+            if kernel.alpha > 0 or not exciting_only:
+                norms[EVENTS.index(kernel.target), EVENTS.index(kernel.source)] += kernel.integral()
+        return norms
+
+    def lasting_impact(self, self_impact: bool = True) -> float:
+        """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
+
+        A sweep opens a tick for each queue, and half of that closes from behind. The trades that it excites
+        add their share, but the sum stays clear of a whole tick a queue, which is what a sweep back would pay.
+        """
+        offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
+        return 0.5 / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
+
+    def tables(self) -> np.ndarray:
+        from lobgym.models.hawkes.tables import build_tables
+
+        return build_tables(self)
+
+    def depth_laws(self) -> list[SizeLaw]:
+        laws = [self.queue_sizes[name] for name in ("top", "deep")]
+        return [law if isinstance(law, SizeLaw) else SizeLaw.of(*law.atoms()) for law in laws]
+
+    @property
+    def symmetric(self) -> bool:
+        def listed(flip: int) -> list[tuple[float, ...]]:
+            return sorted(
+                (EVENTS.index(k.source) ^ flip, EVENTS.index(k.target) ^ flip, k.alpha, k.beta, k.gamma or 0)
+                for k in self.active_kernels()
+            )
+
+        rates = self.base_rates()
+        return bool((rates == rates[MIRRORED]).all()) and listed(0) == listed(1)
+
+    @property
+    def opening_time(self) -> float:
+        return self.start_time
+
+    def activity(self, seconds: np.ndarray) -> np.ndarray:
+        factors = np.array(self.time_of_day or (1.0,))
+        levels = factors / (1 - factors * spectral_radius(self.norms(exciting_only=True)))
+
+        def level_at(clock: Any) -> Any:
+            period = (self.start_time - self.day_start + np.maximum(clock, 0)) // PERIOD_SECONDS
+            return levels[np.clip(period, 0, len(levels) - 1).astype(int)]
+
+        return level_at(seconds) / level_at(0.0)
+
+
+def spectral_radius(norms: np.ndarray) -> float:
+    return float(np.abs(np.linalg.eigvals(norms)).max())
