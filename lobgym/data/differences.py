@@ -4,6 +4,8 @@ Prices here are keys that grow away from the spread: an ask's price, and minus a
 (row, side, level), and a missing level has size 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from lobgym.data.table import ADD, ASK, BID, CANCEL, TRADE
@@ -49,7 +51,7 @@ def _derive(
     events: np.ndarray,
     books: np.ndarray,
 ) -> int:
-    count = np.int64(0)
+    count: Any = np.int64(0)  # as a literal 0 it would compile `_emit` twice
     old = 0
     while old < len(roles) and roles[old] == SKIP:
         old += 1

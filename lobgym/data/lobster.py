@@ -84,17 +84,20 @@ def _halts(types: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _refuse_strangers(source: Source, events: Columns, sound: np.ndarray) -> None:
-    """A new order must show in the book on its row, unless the files are mismatched or rearranged."""
+    """A new order's queue must grow by its size on its row, unless the files are mismatched or rearranged."""
     depth = depth_of(events)
     is_bid = events["side"] == BID
     adds = np.flatnonzero(sound & (events["kind"] == ADD) & ~too_deep(events, is_bid, depth))
-    adds = adds[:: len(adds) // 10_000 + 1]
-    shown = np.zeros(len(adds), bool)
+    adds = adds[adds > 0][:: len(adds) // 10_000 + 1]
+    queues = np.zeros((2, len(adds)), np.int64)
     for level in range(1, depth + 1):
-        bid, ask, bid_size, ask_size = (events[name][adds] for name in level_names(level))
+        bid, ask, bid_size, ask_size = (
+            events[name][np.array([adds - 1, adds])] for name in level_names(level)
+        )
         at_price = np.where(is_bid[adds], bid, ask) == events["price"][adds]
-        shown |= at_price & (np.where(is_bid[adds], bid_size, ask_size) >= events["size"][adds])
-    if len(adds) and shown.mean() < 0.8:
+        queues += at_price * np.where(is_bid[adds], bid_size, ask_size)
+    shown = queues[1] - queues[0] == events["size"][adds]
+    if len(adds) and shown.mean() < 0.6:
         raise LobgymError(
             f"{source.file}: {1 - shown.mean():.0%} of its new orders do not show in {source.book}. "
             "The two are not a pair, or their rows or columns were moved."
@@ -105,9 +108,14 @@ def _index_width(layout: Layout, has_spare_column: bool) -> int:
     """1 if the first column only numbers the rows."""
     if layout.names and layout.names[0] in ("", "index", "unnamed:_0", "row"):
         return 1
-    first = [cells[0] for cells in layout.sample[:5]]
-    counts = any(first == [str(row + base) for row in range(len(first))] for base in (0, 1))
-    return int(has_spare_column and counts)
+    first = [int(cells[0]) if cells[0].isdecimal() else -1 for cells in layout.sample]
+    return int(has_spare_column and bool((np.diff(first, prepend=-1) > 0).all()))
+
+
+def _by_number(layout: Layout, names: list[str]) -> list[str] | None:
+    """`names` in the order of a header that numbers the columns from 0, as pandas writes one."""
+    numbered = {str(place): name for place, name in enumerate(names)}
+    return [numbered.get(name, "") for name in layout.names] if numbered.keys() <= {*layout.names} else None
 
 
 def _message_names(file: File, layout: Layout) -> list[str]:
@@ -117,6 +125,8 @@ def _message_names(file: File, layout: Layout) -> list[str]:
     named = [meaning(name) for name in layout.names]
     if all(named.count(name) == 1 for name in _MESSAGE_NAMES if name != "id"):
         return named
+    if numbered := _by_number(layout, list(_MESSAGE_NAMES)):
+        return numbered
     names = [""] * _index_width(layout, layout.width > 6) + list(_MESSAGE_NAMES)
     if not len(names) <= layout.width <= len(names) + 2:
         raise LobgymError(f"{file} has {layout.width} columns, but a LOBSTER message file has 6 or 7")
@@ -155,9 +165,8 @@ def _book_names(file: File, layout: Layout) -> list[str]:
     depth, spare = divmod(layout.width - skipped - trailing, 4)
     if spare or not depth:
         raise LobgymError(f"{file} has {layout.width} columns, but a LOBSTER book has 4 for each level")
-    return [""] * skipped + [
-        level_names(level + 1)[place] for level in range(depth) for place in (1, 3, 0, 2)
-    ]
+    names = [level_names(level + 1)[place] for level in range(depth) for place in (1, 3, 0, 2)]
+    return _by_number(layout, names) or [""] * skipped + names
 
 
 def _read_book(file: File, options: Options) -> Columns:
@@ -166,7 +175,7 @@ def _read_book(file: File, options: Options) -> Columns:
     used = [name for name in names if name]
     parts = []
     for rows in text_rows(file, layout, names, used, [], options.skip_damaged):
-        part = {}
+        part, prices = {}, {}
         for level in range(1, len(used) // 4 + 1):
             level_columns = level_names(level)
             for price_name, size_name in (level_columns[0::2], level_columns[1::2]):
@@ -174,8 +183,9 @@ def _read_book(file: File, options: Options) -> Columns:
                 unpriced = (price <= 0) | (price >= EMPTY_PRICE)
                 rows.reject((price == 0) & (size > 0), price_name, "is not a price")
                 rows.reject(~unpriced & (size == 0), size_name, "is not the size of an occupied level")
+                prices[price_name] = np.where(unpriced, np.nan, price / PRICE_SCALE)
                 if level <= options.depth(level):
-                    part[price_name] = np.where(unpriced, np.nan, price / PRICE_SCALE)
-                    part[size_name] = np.where(unpriced, 0, size)
+                    part[price_name], part[size_name] = prices[price_name], np.where(unpriced, 0, size)
+        rows.reject_unordered_levels(prices)
         parts.append({**part, "damaged": rows.damaged})
     return join(parts)

@@ -45,6 +45,7 @@ def _convert(rows: Rows, options: Options) -> Columns:
         "line": rows.lines,
     }
     rows.reject((columns["time"] < 0) | (columns["time"] > 1e9), "time", "is not seconds after midnight")
+    prices = {}
     for level in range(1, depth_of(rows.cells) + 1):
         names = level_names(level)
         for price_name, size_name in (names[0::2], names[1::2]):
@@ -54,8 +55,10 @@ def _convert(rows: Rows, options: Options) -> Columns:
                 rows.reject(
                     unsized & np.isnan(rows.numbers(size_name, optional=True)), size_name, "is no size"
                 )
+            prices[price_name] = np.where(size > 0, price, np.nan)
             if level <= options.depth(level):
-                columns[price_name], columns[size_name] = np.where(size > 0, price, np.nan), size
+                columns[price_name], columns[size_name] = prices[price_name], size
+    rows.reject_unordered_levels(prices)
     if "date" in rows.cells:
         columns["date"] = rows.dates("date")
     if "tick_size" in rows.cells:

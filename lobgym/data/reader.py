@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from lobgym.data.table import NANO, Columns, book_names, changes, depth_of, fram
 from lobgym.errors import LobgymError
 from lobgym.progress import progress_bar
 
-Data = Paths | pd.DataFrame
+Data: TypeAlias = Paths | pd.DataFrame
 
 
 def read(

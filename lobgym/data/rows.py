@@ -50,6 +50,13 @@ class Rows:
             raise damage(f"{self.source}, {self.unit} {self.lines[row]}, column {name}: {what}")
         self.damaged |= bad
 
+    def reject_unordered_levels(self, prices: Mapping[str, np.ndarray]) -> None:
+        """`prices` has the columns of each level's bid and ask in turn, with NaN where a level is empty."""
+        names = list(prices)
+        for place, (better, name) in enumerate(zip(names, names[2:], strict=False)):
+            behind = (prices[name] - prices[better]) * (1 if place % 2 else -1)
+            self.reject(behind <= 0, name, f"does not lie behind column {better}")
+
     def text(self, name: str) -> pa.Array:
         return pc.utf8_trim_whitespace(pc.fill_null(self.cells[name].cast(pa.string()), ""))
 

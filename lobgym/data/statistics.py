@@ -7,7 +7,7 @@ of one aggressive order count as one trade.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ TIME_OF_DAY_BIN_SECONDS = 300
 DISTRIBUTIONS = ("spread", "queue", "imbalance", "trade_size", "volume", "gaps", "returns")
 _MAX_SAMPLES = 2_000_000
 
-Tables = pd.DataFrame | Iterable[pd.DataFrame]
+Tables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
 
 def summary(data: Tables, *, ticks: int | None = None, levels: int | None = None) -> dict[str, float]:

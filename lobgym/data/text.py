@@ -73,8 +73,9 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    counting = [cell for cell in cells if cell] == [str(place) for place in range(sum(map(bool, cells)))]
-    return _count_numbers(cells) >= 3 and not counting and not _is_comment(cells)
+    numbers = _count_numbers(cells)
+    numbers_the_columns = {str(place) for place in range(numbers)} <= set(cells)  # pandas' own header
+    return numbers >= 3 and not numbers_the_columns and not _is_comment(cells)
 
 
 def sniff(file: File) -> Layout:

@@ -76,7 +76,7 @@ def test_a_random_walk_has_its_known_volatility():
 
 
 def test_no_figure_spans_two_sessions(table):
-    shifted = table.assign(**{name: table[name] + 5 for name in ("price", "bid", "ask")}, session=1)
+    shifted = table.assign(**(table.filter(regex=r"^(price|bid|ask)(_\d)?$") + 5), session=1)
     statistics = Statistics()
     statistics.add(sessions(pd.concat([table.assign(session=0), shifted])))
     once, twice = summary(table), statistics.summary()

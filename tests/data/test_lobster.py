@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import io
 import lzma
 import tarfile
 import zipfile
@@ -70,8 +71,12 @@ def test_either_file_a_folder_a_pattern_or_a_zip(tmp_path, pair, table, assert_s
         assert_same(read(given), table)
 
 
-def numbered(content):
-    return "".join(f"{row},{line}\n" for row, line in enumerate(content.splitlines()))
+def numbered(content, first=0):
+    return "".join(f"{row},{line}\n" for row, line in enumerate(content.splitlines(), first))
+
+
+def through_pandas(content):
+    return pd.read_csv(io.StringIO(content), header=None, dtype=str)
 
 
 def with_header(content):
@@ -92,6 +97,9 @@ RESAVED = {
     "tabs": lambda content: content.replace(",", "\t"),
     "blank lines": lambda content: "\n" + content.replace("\n", "\n\n", 50) + ",,,,,\n",
     "index": numbered,
+    "index of a slice": lambda content: numbered(content, 5000),
+    "pandas": lambda content: through_pandas(content).to_csv(),
+    "pandas, reordered": lambda content: through_pandas(content).iloc[:, ::-1].to_csv(),
     "trailing comma": lambda content: content.replace("\n", ",\n"),
     "reordered": lambda content: "\n".join(
         ",".join(line.split(",")[::-1]) for line in with_header(content).splitlines()
@@ -122,6 +130,7 @@ def test_a_seventh_column_is_ignored(pair, table, assert_same):
         (0, 1, "9", "type"),
         (0, 5, "0", "direction"),
         (1, 2, "x", "bid"),
+        (1, 4, "1000", "ask_2"),
     ],
 )
 def test_a_damaged_cell_is_named_or_skipped(pair, table, assert_same, half, place, cell, column):
@@ -142,6 +151,7 @@ def test_broken_pairs_are_refused(pair, make_table, tmp_path):
         (gzip.compress(book)[:-30], "truncated"),
         (b"", "empty"),
         (stranger, "not a pair"),
+        (book[: book.index(b"\n") + 1] + book[: book.rindex(b"\n", 0, -1) + 1], "rows or columns were moved"),
     ]:
         pair[1].write_bytes(content)
         with pytest.raises(LobgymError, match=cause):
