@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from lobgym.envs.batch import Batch
+from lobgym.envs.showing import RENDER_FPS, RENDER_MODES, Renderer
 from lobgym.envs.task import make_task
 from lobgym.errors import LobgymError, unknown
 from lobgym.market.by_hand import logged_levels
@@ -57,14 +58,17 @@ class LobEnv(MarketView, gymnasium.Env):
         risk_aversion: Ticks taken off the rewards for a whole horizon at full exposure; the penalty is
             quadratic in exposure. Its sum is `info["risk_penalty"]`.
         log: Keep the episode's `fills()` and `events()`. It does not change the path.
+        render_mode: The ladder as text ("ansi") or a picture ("rgb_array"). "human" shows it at every step,
+            in the terminal or the notebook.
         The options of `Market` apply too.
     """
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self, env_id: str, render_mode: str | None = None, log: bool | int = False, **options: Any
     ) -> None:
+        self._renderer, self.render_mode = Renderer(render_mode), render_mode
         self._task = make_task(env_id, options)
         self._levels = logged_levels(self._task.venues[0].model, log)
         self._batch = Batch(self._task, tape_levels=self._levels)
@@ -83,6 +87,8 @@ class LobEnv(MarketView, gymnasium.Env):
         self._started = self._running = True
         self._log = Log(self._simulator.venue, self._levels) if self._levels else None
         self._run(stepping=False)
+        if self.render_mode == "human":
+            self.render()
         return self._batch.observations[0].copy(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -94,7 +100,23 @@ class LobEnv(MarketView, gymnasium.Env):
         batch.actions[0] = self._task.checked_actions(action)
         ended, reward = batch.run() if self._log is None else self._run(stepping=True)
         self._running = not ended
+        if self.render_mode == "human":
+            self.render()
         return batch.observations[0].copy(), reward, ended > 0, False, batch.info(0) if ended else {}
+
+    def render(self) -> Any:
+        return self._renderer.render(self._ladder())
+
+    def _repr_html_(self) -> str | None:
+        return super()._repr_html_() if self._started else None
+
+    def _facts(self) -> dict[str, str]:
+        facts = super()._facts()
+        if target := int(self._batch.episodes["target"][0]):
+            del facts["position"], facts["gain at mid"]
+            facts["bought" if target > 0 else "sold"] = f"{abs(self.position):,} of {abs(target):,}"
+            facts["shortfall"] = f"{-self._batch.episodes['score'][0]:z.3f} ticks"
+        return facts | {"time left": f"{max(self._task.options.horizon - self.time, 0):,.1f} s"}
 
     def _run(self, stepping: bool) -> tuple[int, float]:
         if self._log is None:

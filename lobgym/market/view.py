@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from lobgym.display.html import as_html
+from lobgym.display.ladder import Ladder, Rung, decimals
 from lobgym.engine.state import ASK, BID, RING_MASK
 from lobgym.errors import LobgymError, whole_number
 from lobgym.market.log import Log
@@ -96,6 +98,38 @@ class MarketView:
         if self._log is None or not self._log.levels:
             raise LobgymError("events are kept only with log=True")
         return self._log.events(self._origin)
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self._ladder())
+
+    def _ladder(self) -> Ladder:
+        exchange = self._simulator.exchange
+        own: dict[float, list[tuple[int, int]]] = {}
+        for order in self._resting():
+            own.setdefault(order["price"], []).append((order["queue_ahead"], order["remaining"]))
+        sides = []
+        for side in (BID, ASK):
+            edge, outward = self._price(side, int(exchange["edge"][side])), 2 * side - 1
+            sides.append(
+                [
+                    Rung(name, price, size, own.get(price, ()), known=(price - edge) * outward <= 0)
+                    for name, price, size, _ in self._levels(side)
+                ]
+            )
+        title = f"{self._simulator.venue.model.kind.upper()} market at {self.time:,.3f} s"
+        return Ladder(title, self.tick_size, sides[BID], sides[ASK], self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        """The lines under the ladder."""
+        places = max(decimals(self.tick_size), 2)
+        facts = {
+            "imbalance": f"{self.imbalance:+z.2f}",
+            "position": f"{self.position:,}",
+            "gain at mid": f"{self.cash + self.position * self.mid:+z,.{places}f}",
+        }
+        if lost := int(self._simulator.exchange["ledger"]["races_lost"]):
+            facts["races lost"] = f"{lost:,}"
+        return facts
 
     def _resting(self) -> list[dict[str, Any]]:
         """The open own orders, oldest first: `id`, `side`, `price`, `remaining`, `queue_ahead`."""

@@ -1,0 +1,58 @@
+"""The ladder as a video frame. Pillow draws it many times faster than matplotlib would."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from lobgym.display.ladder import COLOURS, Ladder, Row
+
+WIDTH, HEIGHT = 704, 512  # multiples of 16, as video encoders want
+_MARGIN, _LINE = 16, 22
+_SPREAD_Y = 268  # fixed, so that a film does not jump
+_PRICE_X, _TICKS_X, _SIZE_X, _BAR_X, _BAR_WIDTH = 104, 164, 244, 258, 190
+_INK, _FAINT, _BAND = "#1c2430", "#6b7480", "#eceef1"
+
+
+def as_picture(ladder: Ladder) -> np.ndarray:
+    """RGB bytes of shape (HEIGHT, WIDTH, 3)."""
+    image = Image.new("RGB", (WIDTH, HEIGHT), "white")
+    draw = ImageDraw.Draw(image, "RGBA")
+    rows, longest = ladder.rows(), ladder.longest()
+    top = _SPREAD_Y - _LINE * rows.index(ladder.spread_row())
+    _write(draw, _MARGIN, _LINE, ladder.title, _INK, size=17)
+    for x, name in ((_PRICE_X, "price"), (_TICKS_X, "ticks"), (_SIZE_X, "shares")):
+        _write(draw, x, 2 * _LINE + 4, name, _FAINT, "rm")
+    _write(draw, _BAR_X, 2 * _LINE + 4, "queue, front first", _FAINT)
+    for place, row in enumerate(rows):
+        _draw_row(draw, row, top + _LINE * place, longest)
+    facts = "     ".join(f"{name} {value}" for name, value in ladder.facts.items())
+    _write(draw, _MARGIN, HEIGHT - _LINE + 2, facts, _INK)
+    return np.array(image)
+
+
+def _draw_row(draw: ImageDraw.ImageDraw, row: Row, y: int, longest: int) -> None:
+    if row.rung is None:
+        draw.rectangle((_MARGIN, y - 9, WIDTH - _MARGIN, y + 9), _BAND)
+        _write(draw, _MARGIN + 8, y, row.note, _INK)
+        return
+    _write(draw, _PRICE_X, y, row.price, COLOURS[row.rung.side], "rm")
+    _write(draw, _TICKS_X, y, row.ticks, _FAINT, "rm")
+    _write(draw, _SIZE_X, y, row.size, _INK, "rm")
+    for start, end, whose in row.rung.pieces():
+        left, right = (_BAR_X + _BAR_WIDTH * shares / longest for shares in (start, end))
+        colour = COLOURS[whose] + ("" if whose == "own" else "88")
+        draw.rectangle((left, y - 7, max(right, left + 1), y + 7), colour)
+    _write(draw, _BAR_X + _BAR_WIDTH + 10, y, row.note, _INK)
+
+
+def _write(
+    draw: ImageDraw.ImageDraw, x: int, y: int, text: str, colour: str, anchor: str = "lm", size: int = 14
+) -> None:
+    draw.text((x, y), text, colour, _font(size), anchor)
+
+
+@cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)

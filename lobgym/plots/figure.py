@@ -1,0 +1,73 @@
+"""Figures that keep out of pyplot's state, and still show in a notebook."""
+
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lobgym.errors import LobgymError, unknown
+from lobgym.files import PathLike, atomic_path
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
+
+
+class ShownFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", metadata={"Software": None})
+        return buffer.getvalue()
+
+
+def stacked_axes(heights: Sequence[float], width: float = 8.0) -> tuple[Figure, list[Any]]:
+    """Axes above one another with one time axis. Sizes are in inches."""
+    figure = ShownFigure((width, sum(heights)), layout="constrained")
+    axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.ticklabel_format(useOffset=False, style="plain")
+        each.margins(x=0.01)
+    axes[-1].set_xlabel("seconds")
+    return figure, axes
+
+
+def picture_format(path: PathLike) -> str:
+    """The format that a file's name asks for. Call it before long work, to refuse a bad name early."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in _FORMATS:
+        raise unknown(f"picture format in {path}:", ending, _FORMATS)
+    return ending
+
+
+def saved(figure: Figure, path: PathLike | None) -> Figure:
+    """The figure, once written atomically to `path`, if there is one."""
+    if path is not None:
+        ending = picture_format(path)
+        try:
+            with atomic_path(path) as scratch:
+                figure.savefig(scratch, format=ending)
+        except OSError as error:
+            raise LobgymError(f"cannot write {path}: {error.strerror}") from None
+    return figure
+
+
+def checked_table(table: object, columns: Iterable[str], source: str) -> pd.DataFrame:
+    """`table`, if it has rows and numbers in `columns`. `source` says what makes such a table."""
+    if not isinstance(table, pd.DataFrame):
+        raise LobgymError(f"expected a table from {source}, not {type(table).__name__}")
+    for name in columns:
+        if name not in table or (len(table) and not pd.api.types.is_numeric_dtype(table[name])):
+            raise LobgymError(f"the table has no column of numbers named {name!r}: take it from {source}")
+    if table.empty:
+        raise LobgymError("the table has no rows to plot")
+    return table
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is: not as a formula, nor dropped from a legend for its `_`."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
