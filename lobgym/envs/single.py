@@ -70,8 +70,8 @@ class LobEnv(MarketView, gymnasium.Env):
     ) -> None:
         self._renderer, self.render_mode = Renderer(render_mode), render_mode
         self._task = make_task(env_id, options)
-        self._levels = logged_levels(self._task.venues[0].model, log)
-        self._batch = Batch(self._task, tape_levels=self._levels)
+        self._logged_levels = logged_levels(self._task.venues[0].model, log)
+        self._batch = Batch(self._task, tape_levels=self._logged_levels)
         self._log = None
         self._started = self._running = False
         self.observation_names = self._task.observation_names
@@ -85,7 +85,7 @@ class LobEnv(MarketView, gymnasium.Env):
         super().reset(seed=checked_seed(seed))
         self._batch.schedule(0, self.np_random.bit_generator.random_raw())
         self._started = self._running = True
-        self._log = Log(self._simulator.venue, self._levels) if self._levels else None
+        self._log = Log(self._simulator.venue, self._logged_levels) if self._logged_levels else None
         self._run(stepping=False)
         if self.render_mode == "human":
             self.render()
