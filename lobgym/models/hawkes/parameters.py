@@ -23,6 +23,7 @@ CUTOFF_SECONDS = 10.0
 PERIOD_SECONDS = 1800.0
 MAX_PERIODS = 48
 MAX_SPIKES = 15
+MAX_ORDERS_PER_QUEUE = 100
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
@@ -97,7 +98,7 @@ class Hawkes(Model):
     sizes: Literal["random", "constant"] = "random"
     """With "constant", each order has the median size of its type."""
     spread_exponent: Annotated[float, Field(ge=0, le=4)]
-    orders_per_queue: Annotated[int, Field(ge=1, le=100)] = 5
+    orders_per_queue: Annotated[int, Field(ge=1, le=MAX_ORDERS_PER_QUEUE)] = 5
     """Into about how many orders a newly revealed queue is split."""
     time_of_day: tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...] = Field((), max_length=MAX_PERIODS)
     """The factor f for each half hour from `day_start`. The first and last also serve outside that span."""
@@ -161,7 +162,7 @@ class Hawkes(Model):
         """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
 
         A sweep opens a tick for each queue, and half of that closes from behind. The trades that it excites
-        add their share, but the sum stays clear of a whole tick a queue, which is what a sweep back would pay.
+        add their share, but the sum stays clear of a whole tick a queue, which a sweep back would pay.
         """
         offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
         return 0.5 / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
