@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
+from lobgym.errors import LobgymError
 from lobgym.settings import parse_settings
 
 MarketName = Annotated[
@@ -20,5 +22,9 @@ Settings = Annotated[
 ]
 
 
-def options_from(settings: list[str] | None) -> dict[str, Any]:
-    return parse_settings(settings or [])
+def options_from(settings: list[str] | None, taken: Iterable[str] = ()) -> dict[str, Any]:
+    """`taken` are the names that the command itself passes on."""
+    options = parse_settings(settings or [])
+    for name in options.keys() & taken:
+        raise LobgymError(f"{name} cannot be given by --set here: see --help")
+    return options

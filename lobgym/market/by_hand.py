@@ -149,14 +149,17 @@ class Market(MarketView):
         if not self._open and not self._log.levels:  # nothing can reach the tape
             kernel(simulator.states, simulator.tables, simulator.tape, what, until, count, side, level)
             return
-        rows = simulator.taped(kernel, what, until, count, side, level)
+        self._absorb(simulator.taped(kernel, what, until, count, side, level))
+
+    def _absorb(self, rows: np.ndarray) -> None:
+        """Bring the log and the orders up to date with the tape."""
         self._log.add(rows)
         fills = rows[(rows["kind"] == TRADE) & (rows["order"] != 0)]
         for order_id, book_side, at, shares in fills[["order", "side", "level", "size"]].tolist():
             order = self._open[abs(order_id)]
             order.filled += shares
             order._value += shares * (self._origin + at * (2 * book_side - 1))
-        exchange = simulator.exchange
+        exchange = self._simulator.exchange
         for order_id in self._open.keys() - set(exchange["orders"]["id"][: exchange["open_count"]].tolist()):
             order = self._open.pop(order_id)
             order.status = "filled" if order.filled == order.size else "cancelled"

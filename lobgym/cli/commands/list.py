@@ -1,0 +1,28 @@
+from lobgym.cli.output import AsJson, print_json, print_table
+
+
+def command(as_json: AsJson = False) -> None:
+    """List the environments, the market presets and the agents."""
+    import pandas as pd
+
+    from lobgym.envs.config import read_config
+    from lobgym.envs.registry import config_files
+    from lobgym.models import load_market, presets
+
+    environments = []
+    for env_id, path in config_files().items():
+        config = read_config(path)
+        parent = f", {config['quantity']:,} shares" if "quantity" in config else ""
+        about = f"{config['market']}, {config['steps']} steps in {config['horizon']} s{parent}"
+        environments.append({"kind": "environment", "name": env_id, "about": about})
+    markets = [
+        {"kind": "market", "name": name, "about": load_market(name).provenance.get("description", "")}
+        for name in presets()
+    ]
+    groups = {"Environments": environments, "Markets": markets}
+    if as_json:
+        print_json([row for rows in groups.values() for row in rows])
+        return
+    for title, rows in groups.items():
+        print_table(pd.DataFrame(rows).drop(columns="kind"), title)
+        print()
