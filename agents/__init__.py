@@ -1,5 +1,7 @@
 """Baseline strategies, training, and trained policies."""
 
+import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from lobgym.errors import LobgymError
@@ -7,7 +9,32 @@ from lobgym.errors import LobgymError
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["make_vec_env"]
+# Loaded on first use, since training needs torch.
+_HOMES = {"load_policy": "lobgym.agents.policies", "train": "lobgym.agents.training"}
+__all__ = ["make", "make_vec_env"]
+__all__ += _HOMES
+
+
+def make(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
+    """An agent for `env`, with stable-baselines3's `predict`, for one observation or a batch.
+
+    Args:
+        name: A baseline, as "twap" or "imbalance:threshold=0.7"; "ppo"; or a policy file.
+        env: A lobgym environment: single, vector or `VecEnv`, wrapped or not. Only its constants are read.
+        options: The baseline's options.
+    """
+    from lobgym.agents.lookup import baseline, find, is_policy, parse_name, task_of
+
+    if not isinstance(name, str | os.PathLike):
+        raise LobgymError(f"an agent's name must be text or a policy file's path, not {name!r:.80}")
+    task = task_of(env)
+    bare, given = parse_name(os.fspath(name))
+    if not is_policy(bare):
+        return baseline(bare, task, given | options)
+    policy = find(name, task, options)
+    if policy.action_mode != task.options.action_mode:
+        raise LobgymError(f"agent {bare} needs an environment with action_mode={policy.action_mode!r}")
+    return policy
 
 
 def make_vec_env(
@@ -25,3 +52,9 @@ def make_vec_env(
     if seed is not None:
         env.seed(checked_seed(seed))
     return env
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lobgym.agents' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

@@ -22,7 +22,7 @@ class Checkpoint:
         self._folder = Path(folder).expanduser()
         if self._folder.exists() and not self._folder.is_dir():
             raise LobgymError(f"checkpoint {folder} must be a folder, and is a file")
-        self._work = _digest([lobgym.__version__, work])
+        self._work = digest([lobgym.__version__, work])
 
     def has(self, piece: object) -> bool:
         return self._path(piece).is_file()
@@ -41,10 +41,10 @@ class Checkpoint:
             np.savez(scratch, **(result if isinstance(result, Mapping) else {_LONE_ARRAY: result}))
 
     def _path(self, piece: object) -> Path:
-        return self._folder / f"{_digest([self._work, piece])}.npz"
+        return self._folder / f"{digest([self._work, piece])}.npz"
 
 
-def _digest(value: object) -> str:
+def digest(value: object) -> str:
     return hashlib.sha256(repr(_contents(value, ())).encode()).hexdigest()[:32]
 
 

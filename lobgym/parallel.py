@@ -1,9 +1,11 @@
 """Independent pieces of work, run here, on threads or on any executor, with the same result."""
 
+import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import TypeVar
 
 from lobgym.checkpoint import Checkpoint
@@ -16,6 +18,12 @@ Result = TypeVar("Result")
 
 MAX_WORKERS = 1024
 _IN_FLIGHT_ON_AN_EXECUTOR = 512
+_LOCKS: dict[int, AbstractContextManager[bool]] = {}
+
+
+def process_lock() -> AbstractContextManager[bool]:
+    """For work that uses what all threads share. A forked child gets its own, as the parent's may be held."""
+    return _LOCKS.setdefault(os.getpid(), threading.RLock())
 
 
 def chunks(count: int, size: int) -> list[range]:
@@ -30,7 +38,7 @@ def map_in_order(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     label: str | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """`work(piece)` for each piece, in order, with a progress bar if there is a `label`.
 
     With a `checkpoint` folder, results must be arrays or dicts of arrays; those already there are not redone.

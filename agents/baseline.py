@@ -1,0 +1,101 @@
+"""What the built-in agents share: a rule, bound to an environment, behind stable-baselines3's `predict`."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import Field
+
+from lobgym.envs.task import Task
+from lobgym.errors import LobgymError
+from lobgym.settings import Checked
+
+Share = Annotated[float, Field(ge=0, le=1)]
+_DRAWS_AT_ONCE = 64
+
+
+class Rule(Checked):
+    """A strategy, whose fields are its options. It keeps nothing from one decision to the next."""
+
+    action_mode: ClassVar[str | None] = None
+    """The mode that it needs to do all that it means to. In another it does what it can."""
+
+    def bind(self, name: str, task: Task) -> "Baseline":
+        return Baseline(name, self, task)
+
+    def act(self, task: Task, observations: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class Baseline:
+    """A built-in agent. `options` holds the values that it runs with."""
+
+    def __init__(self, name: str, rule: Rule, task: Task) -> None:
+        self.name, self._rule, self._task = name, rule, task
+        self._space: Any = task.action_space()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self._rule.model_dump()
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """The action for one observation, or the actions for a batch of them, and no state."""
+        width = len(self._task.observation_names)
+        try:
+            seen = np.asarray(observation, np.float32)
+        except (TypeError, ValueError):
+            raise LobgymError(f"observation must be {width} numbers, not {observation!r:.80}") from None
+        if seen.ndim not in (1, 2) or seen.shape[-1] != width:
+            raise LobgymError(f"observation must have shape ({width},) or (n, {width}), not {seen.shape}")
+        if not np.isfinite(seen).all():
+            raise LobgymError("observation must be finite, with no NaN")
+        actions = self.act(seen.reshape(-1, width))
+        return actions if seen.ndim == 2 else actions[0, ...], None
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return self._rule.act(self._task, observations).astype(self._space.dtype)
+
+    def begin(self, seeds: Iterable[int]) -> None:
+        """Start a batch of episodes with these seeds."""
+
+    def __repr__(self) -> str:
+        options = ",".join(f"{name}={value}" for name, value in self.options.items())
+        return f"<agent {self.name}{':' if options else ''}{options}>"
+
+
+class Random(Rule):
+    """Uniform over the action space."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    def bind(self, name: str, task: Task) -> Baseline:
+        return _Dice(name, self, task)
+
+
+class _Dice(Baseline):
+    """Each row of a batch has its own stream, so that an episode does not depend on those beside it."""
+
+    def __init__(self, name: str, rule: Rule, task: Task) -> None:
+        super().__init__(name, rule, task)
+        self.begin([])
+
+    def begin(self, seeds: Iterable[int]) -> None:
+        # The spawn key parts these streams from the environment's own for the same seed.
+        sequences = (np.random.SeedSequence(self.options["seed"] + seed, spawn_key=[1]) for seed in seeds)
+        self._streams = [np.random.default_rng(sequence) for sequence in sequences]
+        self._draws: list[np.ndarray] = []
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        space, count = self._space, len(observations)
+        if count > len(self._streams):
+            self.begin(range(count))
+        if not self._draws:
+            blocks = [stream.random((_DRAWS_AT_ONCE, *space.shape)) for stream in self._streams]
+            self._draws = list(np.stack(blocks, axis=1))
+        luck = self._draws.pop()[:count]
+        if isinstance(space, spaces.Discrete):
+            return (luck * space.n).astype(space.dtype)
+        return (space.low + luck * (space.high - space.low)).astype(space.dtype)

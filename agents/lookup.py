@@ -1,0 +1,168 @@
+"""Agents by name: baselines with their options, trained policies, and users' own code."""
+
+import importlib
+import importlib.util
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Mapping
+from functools import cache, partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+from lobgym.agents import execution, trading
+from lobgym.agents.baseline import Baseline, Random, Rule
+
+from lobgym.envs.registry import task_name
+from lobgym.envs.task import Task, make_task
+from lobgym.errors import LobgymError, unknown
+from lobgym.settings import checked, parse_settings
+
+RULES: dict[str, dict[str, type[Rule]]] = {
+    "Execution": {
+        "twap": execution.Twap,
+        "passive_twap": execution.PassiveTwap,
+        "imbalance": execution.Imbalance,
+        "immediate": execution.Immediate,
+        "vwap": execution.Vwap,
+        "pov": execution.Pov,
+        "almgren_chriss": execution.AlmgrenChriss,
+        "fire_and_forget": execution.FireAndForget,
+        "peg": execution.Peg,
+        "random": Random,
+    },
+    "Trading": {
+        "flat": trading.Flat,
+        "imbalance": trading.Imbalance,
+        "alpha": trading.Alpha,
+        "random": Random,
+    },
+}
+_SHIPPED_POLICY = "ppo"
+_POLICY_SUFFIXES = (".zip", ".npz")
+_OUTSIDE_BRACKETS = r"(?![^\[{]*[\]}])"
+
+
+def split_list(text: str, marks: str = ",") -> list[str]:
+    """The items of a list typed on one line. An item may hold a list in brackets."""
+    return [item.strip() for item in re.split(f"[{marks}]{_OUTSIDE_BRACKETS}", text) if item.strip()]
+
+
+def split_names(text: str) -> list[str]:
+    """ "twap,peg:slices=5,decay=1" is two agents: a bare NAME=VALUE belongs to the agent before it."""
+    names: list[str] = []
+    for item in split_list(text):
+        if names and re.match(r"[\w-]+\s*=", item) and not is_policy(item):
+            names[-1] += f",{item}" if "=" in names[-1] else f":{item}"
+        else:
+            names.append(item)
+    return names
+
+
+def is_policy(name: str) -> bool:
+    return name == _SHIPPED_POLICY or name.lower().endswith(_POLICY_SUFFIXES)
+
+
+def parse_name(text: str) -> tuple[str, dict[str, Any]]:
+    """ "peg:slices=5" as ("peg", {"slices": 5}). "module:name" stays whole, and may have options too."""
+    options = None if is_policy(text) else re.search(r":\s*[\w-]+\s*=", text)
+    if options is None:
+        return text.strip(), {}
+    return text[: options.start()].strip(), parse_settings(split_list(text[options.start() :], ",:"))
+
+
+def find(text: str | os.PathLike[str], task: Task, options: Mapping[str, Any]) -> Any:
+    """The agent that `text` names. `options` override those in it."""
+    name, given = parse_name(os.fspath(text))
+    given |= options
+    if is_policy(name):
+        known = ["trained_on"] if name == _SHIPPED_POLICY else []
+        for option in given:
+            if option not in known:
+                raise unknown(f"{name} option", option, known)
+        return importlib.import_module("lobgym.agents.policies").load_policy(name, task, **given)
+    if ":" in name and name.partition(":")[0] not in RULES[task_name(task.env_id)]:
+        return _imported(name, given)
+    return baseline(name, task, given)
+
+
+def baseline(name: str, task: Task, options: Mapping[str, Any]) -> Baseline:
+    kind = task_name(task.env_id)
+    if name not in RULES[kind]:
+        if ":" in name:
+            raise LobgymError(f"write an agent's option as NAME=VALUE, as in peg:slices=10, not {name!r}")
+        for other, rules in RULES.items():
+            if name in rules:
+                fitting = ", ".join(RULES[kind])
+                raise LobgymError(
+                    f"agent {name} is for {other} environments. {task.env_id} takes: {fitting}."
+                )
+        raise unknown("agent", name, [*RULES[kind], _SHIPPED_POLICY, "a policy file", "module:name"])
+    tuned = _tuned().get(kind, {}).get(task.venues[0].model.kind, {}).get(name, {})
+    return checked(RULES[kind][name], {**tuned, **options}, f"{name} option").bind(name, task)
+
+
+def task_of(env: Any) -> Task:
+    """The task behind an id, or behind an environment of any kind, however it is wrapped."""
+    if isinstance(env, str):
+        return make_task(env, {})
+    inner = getattr(env, "unwrapped", env)
+    task = getattr(inner, "_task", None)
+    if task is None and hasattr(inner, "get_attr"):
+        try:
+            task = inner.get_attr("_task")[0]
+        except AttributeError:
+            task = None
+    if not isinstance(task, Task):
+        raise LobgymError(f"env must be a lobgym environment, not {env!r:.80}")
+    return task
+
+
+@cache
+def _tuned() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("tuned.toml").read_text(encoding="utf-8"))
+
+
+def _imported(name: str, options: Mapping[str, Any]) -> Any:
+    """A class is called with the options, and a function gets them as keywords."""
+    home, _, attribute = name.rpartition(":")
+    try:
+        module = _module(home)
+    except Exception as error:
+        raise LobgymError(f"agent {name}: cannot import {home}: {type(error).__name__}: {error}") from error
+    if not hasattr(module, attribute):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise unknown(f"name in {home}:", attribute, public)
+    found = getattr(module, attribute)
+    if isinstance(found, type):
+        try:
+            return found(**options)
+        except Exception as error:
+            raise LobgymError(f"agent {name} could not be made: {type(error).__name__}: {error}") from error
+    if options and not callable(found):
+        raise LobgymError(f"agent {name} is neither a function nor a class, so it takes no options")
+    return partial(found, **options) if options else found
+
+
+def _module(home: str) -> ModuleType:
+    """A module's name, looked for in the working folder too, or a .py file's path."""
+    path = Path(home).expanduser().resolve() if home.endswith(".py") else None
+    folder = Path.cwd() if path is None else path.parent
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        if path is None:
+            module = importlib.import_module(home)
+        else:
+            spec: Any = importlib.util.spec_from_file_location(f"_lobgym_agent_{path.stem}", path)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+    finally:
+        sys.path.remove(str(folder))
+    file = Path(getattr(module, "__file__", None) or "/")
+    if file.is_relative_to(folder) and "site-packages" not in file.parts:
+        cloudpickle.register_pickle_by_value(module)  # workers need not have the file
+    return module

@@ -1,0 +1,81 @@
+"""Statistics of a benchmark's episodes."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from lobgym.errors import LobgymError, number, unknown
+
+_AVERAGED = (
+    *("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty"),
+    *("passive_share", "races_lost", "aggressive_orders", "shortfall_bps", "vwap_slippage_bps", "pnl"),
+)
+
+
+def summarize(
+    results: pd.DataFrame, reference: str | None = None, confidence: float = 0.95, tail: float = 0.05
+) -> pd.DataFrame:
+    """A row for each agent in the table from `benchmark`. Rewards are in ticks, and higher is better.
+
+    Args:
+        reference: The agent that the others are set against, episode by episode. By default the first.
+        confidence: Of the intervals, which are Student's.
+        tail: The share of worst episodes that `tail_cost` is the mean cost of.
+
+    Returns:
+        `agent`, `episodes`; the reward's `mean`, `stderr`, `ci_low`, `ci_high`, `std`; `tail_cost`;
+        `difference` from the reference, with `difference_stderr`, `difference_low` and `difference_high`;
+        and the means of the costs' parts, `passive_share`, `races_lost` and other entries of `info`.
+    """
+    if not isinstance(results, pd.DataFrame) or not {"agent", "episode", "reward"} <= set(results):
+        raise LobgymError(
+            "results must be a table from benchmark, with the columns agent, episode and reward"
+        )
+    if results.empty:
+        raise LobgymError("results has no rows")
+    if results["reward"].dtype.kind not in "fiu" or not np.isfinite(results["reward"]).all():
+        raise LobgymError("every reward in results must be a finite number")
+    check_levels(confidence, tail)
+    key = "seed" if "seed" in results else "episode"
+    groups = {agent: rows.set_index(key) for agent, rows in results.groupby("agent", sort=False)}
+    reference = next(iter(groups)) if reference is None else reference  # type: ignore[assignment]
+    if reference not in groups:
+        raise unknown("reference agent", reference, map(str, groups))
+    for agent, rows in groups.items():
+        if not rows.index.is_unique:
+            raise LobgymError(
+                f"agent {agent} has the same {key} twice: give each run's agents their own names"
+            )
+    summary = []
+    for agent, rows in groups.items():
+        rewards = rows["reward"]
+        paired = (rewards - groups[reference]["reward"]).dropna()
+        row = {"agent": agent, "episodes": len(rows)}
+        row |= zip(("mean", "stderr", "ci_low", "ci_high"), _estimate(rewards, confidence), strict=True)
+        row |= {"std": rewards.std(), "tail_cost": _tail_cost(rewards.to_numpy(), tail)}
+        names = ("difference", "difference_stderr", "difference_low", "difference_high")
+        row |= zip(names, _estimate(paired, confidence), strict=True)
+        summary.append(row | {name: rows[name].mean() for name in _AVERAGED if name in rows})
+    table = pd.DataFrame(summary)
+    table.attrs = results.attrs | {"reference": reference, "confidence": confidence, "tail": tail}
+    return table
+
+
+def check_levels(confidence: float, tail: float) -> None:
+    number("confidence", confidence, 0.01, 1 - 1e-9)
+    number("tail", tail, 1e-9, 1)
+
+
+def _estimate(values: pd.Series, confidence: float) -> tuple[float, float, float, float]:
+    mean, count = values.mean(), len(values)
+    stderr = values.std() / math.sqrt(count) if count > 1 else math.nan
+    margin = stderr * stdtrit(count - 1, (1 + confidence) / 2)
+    return mean, stderr, mean - margin, mean + margin
+
+
+def _tail_cost(rewards: np.ndarray, tail: float) -> float:
+    """Expected shortfall. The episode on the tail's edge counts in part."""
+    weights = np.clip(tail * len(rewards) - np.arange(len(rewards)), 0, 1)
+    return 0.0 - float(np.average(np.sort(rewards), weights=weights))
