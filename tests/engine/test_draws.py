@@ -35,7 +35,7 @@ def test_the_generator_is_numpys_sfc64(drawn):
     assert (drawn[0] == np.random.SFC64(5).random_raw(100)).all()
 
 
-@pytest.mark.parametrize(("row", "law"), enumerate(["uniform", "expon", "norm"]))
+@pytest.mark.parametrize(("row", "law"), [(0, "uniform"), (1, "expon"), (2, "norm")])
 def test_continuous_laws(drawn, row, law):
     assert stats.kstest(drawn[1][row], law).pvalue > 1e-3
 
