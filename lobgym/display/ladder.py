@@ -1,8 +1,9 @@
 """What a ladder shows, whatever it is drawn with."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import groupby
 
 COLOURS = {"bid": "#2a9d8f", "ask": "#e06666", "own": "#f5a900"}
 LEVELS = 6
@@ -25,11 +26,17 @@ class Rung:
     def length(self) -> int:
         return max([self.size, *(ahead + left for ahead, left in self.own)])
 
-    def pieces(self) -> Iterator[tuple[int, int, str]]:
-        """Where each stretch of the queue starts and ends, and its key in `COLOURS`. Own ones come last."""
-        yield 0, self.length, self.side
+    def pieces(self, scale: float, thinnest: int = 1) -> list[tuple[str, int]]:
+        """The queue from its front, at `scale` cells a share: keys of `COLOURS`, each with a width.
+
+        An own order always shows, however small, and so does the fact that shares stand before it.
+        """
+        cells = [self.side] * max(round(self.length * scale), thinnest)
         for ahead, left in self.own:
-            yield ahead, ahead + left, "own"
+            first = max(round(ahead * scale), min(ahead, 1))
+            last = max(round((ahead + left) * scale), first + thinnest)
+            cells[first:last] = ["own"] * (last - first)
+        return [(whose, len(list(run))) for whose, run in groupby(cells)]
 
 
 @dataclass(frozen=True)
@@ -75,8 +82,9 @@ class Ladder:
         note = ""
         if rung.own:
             orders = f" in {len(rung.own)} orders" if len(rung.own) > 1 else ""
-            ahead = f"{'' if rung.known else '~'}{rung.own[0][0]:,}"
-            note = f"yours {sum(left for _, left in rung.own):,}{orders}, {ahead} ahead"
+            ahead = rung.own[0][0]
+            place = f"behind {'' if rung.known else '~'}{ahead:,}" if ahead else "at the front"
+            note = f"yours {sum(left for _, left in rung.own):,}{orders} {place}"
         ticks = "" if rung is best else f"{'-' if rung.side == 'bid' else '+'}{self._ticks(rung, best):,}"
         price = f"{rung.price:.{decimals(self.tick_size)}f}"
         return Row(rung, price, ticks, f"{rung.size:,}" if rung.known else "?", note)

@@ -23,8 +23,8 @@ def as_picture(ladder: Ladder) -> np.ndarray:
     top = _SPREAD_Y - _LINE * rows.index(ladder.spread_row())
     _write(draw, _MARGIN, _LINE, ladder.title, _INK, size=17)
     for x, name in ((_PRICE_X, "price"), (_TICKS_X, "ticks"), (_SIZE_X, "shares")):
-        _write(draw, x, 2 * _LINE + 4, name, _FAINT, "rm")
-    _write(draw, _BAR_X, 2 * _LINE + 4, "queue, front first", _FAINT)
+        _write(draw, x, top - _LINE, name, _FAINT, "rm")
+    _write(draw, _BAR_X, top - _LINE, "queue, front first", _FAINT)
     for place, row in enumerate(rows):
         _draw_row(draw, row, top + _LINE * place, longest)
     facts = "     ".join(f"{name} {value}" for name, value in ladder.facts.items())
@@ -40,10 +40,12 @@ def _draw_row(draw: ImageDraw.ImageDraw, row: Row, y: int, longest: int) -> None
     _write(draw, _PRICE_X, y, row.price, COLOURS[row.rung.side], "rm")
     _write(draw, _TICKS_X, y, row.ticks, _FAINT, "rm")
     _write(draw, _SIZE_X, y, row.size, _INK, "rm")
-    for start, end, whose in row.rung.pieces():
-        left, right = (_BAR_X + _BAR_WIDTH * shares / longest for shares in (start, end))
-        colour = COLOURS[whose] + ("" if whose == "own" else "88")
-        draw.rectangle((left, y - 7, max(right, left + 1), y + 7), colour)
+    left = _BAR_X
+    for whose, width in row.rung.pieces(_BAR_WIDTH / longest, thinnest=2):
+        draw.rectangle(
+            (left, y - 7, left + width - 1, y + 7), COLOURS[whose] + ("" if whose == "own" else "88")
+        )
+        left += width
     _write(draw, _BAR_X + _BAR_WIDTH + 10, y, row.note, _INK)
 
 

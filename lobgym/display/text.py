@@ -18,7 +18,7 @@ def as_text(ladder: Ladder) -> str:
     lines = [ladder.title, line("", _HEADER, "queue, front first")]
     for row in rows:
         if row.rung:
-            lines.append(line(row.rung.side, row, f"{_bar(row.rung, longest)}  {row.note}"))
+            lines.append(line(row.rung.side, row, f"{_bar(row.rung, longest)} {row.note}"))
         else:
             lines.append(f"{'':5}-- {row.note} --")
     lines.append(", ".join(f"{name} {value}" for name, value in ladder.facts.items()))
@@ -26,9 +26,5 @@ def as_text(ladder: Ladder) -> str:
 
 
 def _bar(rung: Rung, longest: int) -> str:
-    cells = [" "] * _BAR
-    for start, end, whose in rung.pieces():
-        first = min(round(_BAR * start / longest), _BAR - 1)
-        for cell in range(first, max(round(_BAR * end / longest), first + 1)):
-            cells[cell] = "#" if whose == "own" else "="
-    return "".join(cells)
+    pieces = rung.pieces(_BAR / longest)
+    return "".join(("#" if whose == "own" else "=") * width for whose, width in pieces).ljust(_BAR + 1)

@@ -86,6 +86,7 @@ class LobEnv(MarketView, gymnasium.Env):
         self._batch.schedule(0, self.np_random.bit_generator.random_raw())
         self._started = self._running = True
         self._log = Log(self._simulator.venue, self._logged_levels) if self._logged_levels else None
+        self._lost_times: list[float] = []
         self._run(stepping=False)
         if self.render_mode == "human":
             self.render()
@@ -110,9 +111,14 @@ class LobEnv(MarketView, gymnasium.Env):
     def _repr_html_(self) -> str | None:
         return super()._repr_html_() if self._started else None
 
+    def _parent(self) -> tuple[int, float]:
+        """The position to end with, and the mid at the first decision."""
+        episode = self._batch.episodes[0]
+        return int(episode["target"]), self._simulator.venue.currency(self._origin + episode["first_mid"] / 2)
+
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()
-        if target := int(self._batch.episodes["target"][0]):
+        if target := self._parent()[0]:
             del facts["position"], facts["gain at mid"]
             facts["bought" if target > 0 else "sold"] = f"{abs(self.position):,} of {abs(target):,}"
             facts["shortfall"] = f"{-self._batch.episodes['score'][0]:z.3f} ticks"
@@ -121,7 +127,10 @@ class LobEnv(MarketView, gymnasium.Env):
     def _run(self, stepping: bool) -> tuple[int, float]:
         if self._log is None:
             return self._batch.run(stepping)
+        sent, lost = self.time, self._races_lost
         self._log.add(self._batch.run_taped(stepping))
+        if stepping and self._races_lost > lost:
+            self._lost_times.append(sent)
         return int(self._batch.done()[0]), float(self._batch.rewards[0])
 
     @property

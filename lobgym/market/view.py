@@ -120,15 +120,15 @@ class MarketView:
         return Ladder(title, self.tick_size, sides[BID], sides[ASK], self._facts())
 
     def _facts(self) -> dict[str, str]:
-        """The lines under the ladder."""
+        """The figures under the ladder."""
         places = max(decimals(self.tick_size), 2)
         facts = {
             "imbalance": f"{self.imbalance:+z.2f}",
             "position": f"{self.position:,}",
             "gain at mid": f"{self.cash + self.position * self.mid:+z,.{places}f}",
         }
-        if lost := int(self._simulator.exchange["ledger"]["races_lost"]):
-            facts["races lost"] = f"{lost:,}"
+        if self._races_lost:
+            facts["races lost"] = f"{self._races_lost:,}"
         return facts
 
     def _resting(self) -> list[dict[str, Any]]:
@@ -168,6 +168,10 @@ class MarketView:
             )
             for level in sorted({*others, *own})
         ]
+
+    @property
+    def _races_lost(self) -> int:
+        return int(self._simulator.exchange["ledger"]["races_lost"])
 
     @property
     def _origin(self) -> int:

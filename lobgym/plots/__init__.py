@@ -4,7 +4,12 @@ import importlib
 from typing import Any
 
 # Loaded on first use, so that a module of this package costs only what it needs.
-_HOMES = {"impact": "lobgym.plots.impact_curve"}
+_HOMES = {
+    "depth": "lobgym.plots.depth_map",
+    "episode": "lobgym.plots.episode_story",
+    "impact": "lobgym.plots.impact_curve",
+    "panel": "lobgym.plots.trading_panel",
+}
 __all__ = list(_HOMES)
 
 

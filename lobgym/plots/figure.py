@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, atomic_path
 
+INK = "#1c2430"
+_TIGHT = {"fontsize": 9, "handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0}
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 
 
@@ -71,3 +73,11 @@ def literal(text: object) -> str:
     """Text that matplotlib shows as it is: not as a formula, nor dropped from a legend for its `_`."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def legend_above(axes: Any) -> None:
+    """A legend in the title's line, where it hides nothing."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=count, frameon=False, borderaxespad=0, **_TIGHT
+        )

@@ -1,0 +1,133 @@
+"""One episode: the quotes, own fills and lost races, and the inventory against its schedule."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from lobgym.display.ladder import COLOURS, counted
+from lobgym.envs.registry import full_id
+from lobgym.envs.single import LobEnv
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike
+from lobgym.market import Market
+from lobgym.plots.figure import INK, legend_above, literal, saved, stacked_axes
+
+_BLUE, _RED = "#2f6db5", "#c1121f"
+
+
+def episode(
+    source: Any,
+    agent: Any = None,
+    *,
+    seed: int | None = 0,
+    title: str | None = None,
+    path: PathLike | None = None,
+    **options: Any,
+) -> Figure:
+    """Plot the quotes, own fills and lost races, and the inventory against its schedule.
+
+    Args:
+        source: An environment or a `Market` made with `log=True`, or an environment's id.
+        agent: Plays a new episode from `seed` first: anything that `lobgym.agents.make` takes. Without one,
+            the episode so far is plotted.
+        options: The environment's, with an id.
+    """
+    if isinstance(source, str):
+        if agent is None:
+            raise LobgymError('with an id, name the agent that plays, as in episode(id, "twap")')
+        source = gymnasium.make(full_id(source), **{**options, "log": True})
+    elif options:
+        raise LobgymError(f"options such as {next(iter(options))} go only with an environment's id")
+    view = getattr(source, "unwrapped", source)
+    if not isinstance(view, LobEnv | Market):
+        raise LobgymError(f"expected a lobgym environment, its id or a Market, not {type(source).__name__}")
+    if agent is not None:
+        _play(source, agent, seed)
+
+    events, fills = view.events(), view.fills()
+    figure, (above, below) = stacked_axes([3.4, 1.9])
+    _draw_quotes(above, view, events)
+    _draw_fills(above, fills)
+    _draw_inventory(below, view, fills)
+    figure.suptitle(literal(_headline(view, agent) if title is None else title), x=0.01, ha="left")
+    for axes in (above, below):
+        legend_above(axes)
+    return saved(figure, path)
+
+
+def _play(env: Any, agent: Any, seed: int | None) -> None:
+    from lobgym import agents
+
+    if isinstance(env, Market):
+        raise LobgymError("an agent plays in an environment, not in a Market")
+    if not env.unwrapped._logged_levels:
+        raise LobgymError("an episode is kept only with log=True")
+    player = agents.make(agent, env)
+    observation, _ = env.reset(seed=seed)
+    state, starting, over = None, True, False
+    while not over:
+        action, state = player.predict(observation, state, np.array([starting]), deterministic=True)
+        observation, _, terminated, truncated, _ = env.step(action)
+        starting, over = False, terminated or truncated
+
+
+def _draw_quotes(axes: Any, view: LobEnv | Market, events: pd.DataFrame) -> None:
+    quotes = events[["time", "bid", "ask"]].dropna().to_numpy(float)
+    quotes = quotes[np.diff(quotes[:, 1:], axis=0, prepend=np.nan).any(axis=1)]
+    times, bids, asks = np.vstack([quotes, [view.time, view.best_bid, view.best_ask]]).T
+    axes.fill_between(times, bids, asks, step="post", color="grey", alpha=0.1, lw=0)
+    for side, prices in (("ask", asks), ("bid", bids)):
+        axes.step(times, prices, where="post", color=COLOURS[side], lw=0.9, label=side)
+    axes.set_ylabel("price")
+
+    if isinstance(view, Market):
+        lost = view.orders().query("status == 'lost'")["time"].to_numpy(float)
+    else:
+        lost = np.array(view._lost_times)
+        target, arrival = view._parent()
+        if target:
+            axes.axhline(arrival, color="grey", lw=0.8, ls=":", label="arrival")
+    if len(lost):
+        mids = ((bids + asks) / 2)[np.maximum(np.searchsorted(times, lost, side="right") - 1, 0)]
+        axes.scatter(lost, mids, 36, _RED, marker="x", lw=1.5, zorder=4, label="lost race")
+
+
+def _draw_fills(axes: Any, fills: pd.DataFrame) -> None:
+    """A marker's area grows with its shares."""
+    for (side, passive), rows in fills.groupby(["side", "passive"]):
+        area = 12 + 48 * rows["size"] / fills["size"].max()
+        style = {"c": COLOURS["own"] if passive else _BLUE, "marker": "^" if side == "buy" else "v"}
+        label = f"{'passive' if passive else 'aggressive'} {side}"
+        axes.scatter(
+            rows["time"], rows["price"], area, **style, edgecolors=INK, lw=0.3, zorder=3, label=label
+        )
+
+
+def _draw_inventory(axes: Any, view: LobEnv | Market, fills: pd.DataFrame) -> None:
+    positions = np.cumsum([0, *np.where(fills["side"] == "buy", fills["size"], -fills["size"]), 0])
+    axes.step([0, *fills["time"], view.time], positions, where="post", color=_BLUE, label="position")
+    axes.set_ylabel("shares")
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.locator_params(axis="y", integer=True)
+    if isinstance(view, Market):
+        return
+    guide = {"color": "grey", "lw": 1, "ls": "--"}
+    horizon, target = view._task.options.horizon, view._parent()[0]
+    if target:
+        axes.plot([0, horizon], [0, target], **guide, label="even schedule")
+    else:
+        limit = view._batch.episodes["size"][0]
+        axes.hlines([-limit, limit], 0, horizon, **guide, label="limit")
+
+
+def _headline(view: LobEnv | Market, agent: Any) -> str:
+    facts = view._facts()
+    named = [
+        f"{name} {facts[name]}" for name in ("bought", "sold", "shortfall", "gain at mid") if name in facts
+    ]
+    text = ", ".join([*named, f"{counted(view._races_lost, 'race')} lost"])
+    return f"{agent}: {text}" if isinstance(agent, str) and len(agent) < 25 else text.capitalize()
