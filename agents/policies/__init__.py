@@ -1,0 +1,62 @@
+"""Trained policies: those that ship with lobgym, and the user's own files."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lobgym.agents.policies.fit import check_fit
+from lobgym.agents.policies.foreign import Sb3Policy
+from lobgym.agents.policies.network import Policy
+from lobgym.agents.policies.reading import read_policy
+from lobgym.envs.registry import full_id, task_name
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike
+
+if TYPE_CHECKING:
+    from lobgym.envs.task import Task
+
+__all__ = ["Policy", "load_policy", "shipped"]
+
+
+def shipped() -> dict[str, Path]:
+    """The file of the agent `ppo`, by environment id."""
+    return {f"lobgym/{path.stem}": path for path in sorted(Path(__file__).parent.glob("*.npz"))}
+
+
+def load_policy(
+    source: PathLike, task: "Task | None" = None, trained_on: str | None = None
+) -> Policy | Sb3Policy:
+    """A policy with stable-baselines3's `predict`, and the `action_mode` that it needs.
+
+    Files that lobgym wrote are read as plain arrays, without torch. A .zip from stable-baselines3 alone holds
+    pickles, which can run any code: load only those that you trust.
+
+    Args:
+        source: "ppo", or a .zip or .npz file.
+        task: If given, a policy that does not fit it is refused.
+        trained_on: Which shipped policy, by environment id or model ("NMZI"). By default the task's own.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise LobgymError(f'a policy is "ppo" or the path of a file, not {source!r:.80}')
+    if source != "ppo" and trained_on is not None:
+        raise LobgymError(f"trained_on picks among the shipped policies, and {source} is a file")
+    policy = read_policy(_shipped_file(task, trained_on) if source == "ppo" else source)
+    if task is not None:
+        check_fit(policy, task, str(source))
+    return policy
+
+
+def _shipped_file(task: "Task | None", trained_on: str | None) -> Path:
+    if trained_on is not None:
+        kind = task_name(task.env_id) if task else "Execution"
+        env_id = full_id(trained_on if "-" in str(trained_on) else f"{trained_on}-{kind}-v0")
+    elif task is not None:
+        env_id = task.env_id
+    else:
+        raise LobgymError(f"say which ppo with trained_on: {', '.join(shipped())}")
+    if env_id not in shipped():
+        raise LobgymError(
+            f"no ppo policy ships for {env_id}. Train one with `lobgym train {env_id} --out policy.zip`, "
+            f"or borrow one with ppo:trained_on=ID from: {', '.join(shipped()) or 'none'}."
+        )
+    return shipped()[env_id]

@@ -1,0 +1,75 @@
+"""A trained network as plain arrays."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lobgym.agents.policies.record import Record
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike, atomic_path
+
+MEMBER = "lobgym.npz"
+"""Where the arrays stand inside a stable-baselines3 .zip that lobgym wrote."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """Runs on numpy alone. `layers` are (weights[inputs, outputs], biases); `record` tells its training."""
+
+    layers: tuple[tuple[np.ndarray, np.ndarray], ...]
+    record: Record
+
+    @property
+    def action_mode(self) -> str:
+        return self.record.action_mode
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """The action for one observation or a batch. It never explores, whatever `deterministic` says."""
+        # In float64, so that the rounding of a batch's sums does not show in a float32 action.
+        values = checked_observations(observation, len(self.record.observation_names))
+        for weights, biases in self.layers[:-1]:
+            values = values @ weights + biases
+            values = np.tanh(values) if self.record.algorithm == "ppo" else np.maximum(values, 0.0)
+        values = values @ self.layers[-1][0] + self.layers[-1][1]
+        if self.action_mode == "discrete":
+            return np.asarray(values.argmax(-1)), None
+        bounded = np.tanh(values) if self.record.algorithm == "sac" else values.clip(-1.0, 1.0)
+        return bounded.astype(np.float32), None
+
+    def save(self, path: PathLike) -> None:
+        """Export to a .npz file, which holds no pickle."""
+        if Path(path).suffix.lower() != ".npz":
+            raise LobgymError(f"a policy is exported as a .npz file, not as {path}")
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        arrays: dict[str, Any] = {"record": np.frombuffer(self.record.model_dump_json().encode(), np.uint8)}
+        for place, (weights, biases) in enumerate(self.layers):
+            arrays |= {f"weights_{place}": weights, f"biases_{place}": biases}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **arrays)
+        return buffer.getvalue()
+
+    def __repr__(self) -> str:
+        record = self.record
+        return f"Policy({record.algorithm} on {record.env_id}, {record.steps:,} steps, seed {record.seed})"
+
+
+def checked_observations(observation: Any, size: int) -> np.ndarray:
+    try:
+        values = np.asarray(observation, np.float64)
+    except (TypeError, ValueError):
+        raise LobgymError(f"an observation must be numbers, not {observation!r:.80}") from None
+    if values.ndim not in (1, 2) or values.shape[-1] != size:
+        raise LobgymError(
+            f"this policy takes observations of shape ({size},) or (n, {size}), not {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        raise LobgymError("an observation must be finite, with no NaN")
+    return values

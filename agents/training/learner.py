@@ -1,0 +1,107 @@
+"""The stable-baselines3 model of a plan: building it, exporting its network, saving and restoring it."""
+
+import time
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from lobgym.agents.policies.network import MEMBER, Policy
+from lobgym.agents.policies.record import Record
+from lobgym.agents.training.plan import LEARNER, TRAINING, Plan
+from lobgym.agents.vec_env import LobVecEnv
+from lobgym.errors import LobgymError
+from lobgym.files import atomic_path
+
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
+_NOT_SB3 = {"steps", "n_envs", "reward_scale", "final_learning_share"}
+
+
+class TrainingEnv(LobVecEnv):
+    """Scales rewards by one constant, which leaves the best policy as it is, and times itself."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan.task, plan.settings.n_envs)
+        markets = plan.task.plans
+        exposure = np.where(markets["trading"], markets["sizes"][:, 1] / markets["lot"], 1.0)
+        deviation = np.maximum(
+            markets["step_move"] * np.sqrt(markets["steps"]), 0.5
+        )  # a spread is still paid
+        self._scale = np.float32(plan.settings.reward_scale / (exposure * deviation).mean())
+        self.seconds = 0.0
+
+    def step(self, actions: np.ndarray) -> Any:
+        start = time.thread_time()
+        observations, rewards, done, infos = super().step(actions)
+        self.seconds += time.thread_time() - start
+        return observations, rewards * self._scale, done, infos
+
+
+def build_model(plan: Plan, env: TrainingEnv) -> Any:
+    keywords = plan.settings.model_dump(exclude=_NOT_SB3)
+    network = {name: keywords.pop(name) for name in ("net_arch", "log_std_init") if name in keywords}
+    network["net_arch"] = list(network["net_arch"])
+    rate = keywords["learning_rate"]
+    # Not a function of ours, so that the file loads where lobgym is not installed.
+    schedule = partial(np.interp, xp=[0.0, 1.0], fp=[rate * plan.settings.final_learning_share, rate])
+    keywords["learning_rate"] = schedule
+    if plan.algorithm == "ppo":
+        keywords["batch_size"] = min(keywords["batch_size"], keywords["n_steps"] * env.num_envs)
+    else:
+        keywords["learning_starts"] += plan.first_step  # the replay buffer is not saved, and fills anew
+    model = _ALGORITHMS[plan.algorithm](
+        "MlpPolicy", env, policy_kwargs=network, seed=plan.seed_of(LEARNER) % 2**31, device="cpu", **keywords
+    )
+    env.seed(plan.seed_of(TRAINING))
+    if plan.earlier and plan.out:
+        _restore(model, plan.out)
+        model.num_timesteps = plan.first_step
+    return model
+
+
+def export(model: Any, record: Record) -> Policy:
+    network = model.policy
+    if record.algorithm == "ppo":
+        modules = [*network.mlp_extractor.policy_net, network.action_net]
+    elif record.algorithm == "sac":
+        modules = [*network.actor.latent_pi, network.actor.mu]
+    else:
+        modules = list(network.q_net.q_net)
+    layers = tuple(
+        (module.weight.detach().numpy().T.copy(), module.bias.detach().numpy().copy())
+        for module in modules
+        if isinstance(module, torch.nn.Linear)
+    )
+    return Policy(layers, record)
+
+
+def diverged(model: Any) -> bool:
+    return not all(weights.isfinite().all() for weights in model.policy.parameters())
+
+
+def save(model: Any, policy: Policy, path: Path) -> None:
+    """A .zip is stable-baselines3's own file, with the exported policy added."""
+    if path.suffix.lower() == ".npz":
+        policy.save(path)
+        return
+    with atomic_path(path) as scratch:
+        model.save(scratch)
+        with zipfile.ZipFile(scratch, "a") as archive:
+            archive.writestr(MEMBER, policy.to_bytes())
+
+
+def _restore(model: Any, path: Path) -> None:
+    """Weights and optimisers. These are tensors alone, so nothing else is unpickled."""
+    try:
+        _, parameters, variables = load_from_zip_file(path, load_data=False, device="cpu")
+        model.set_parameters(parameters)
+    except Exception as error:  # zipfile and torch have many ways to say "damaged"
+        raise LobgymError(f"cannot resume {path}: {error}") from None
+    for name, value in (variables or {}).items():
+        if name == "log_ent_coef" and value is not None:
+            model.log_ent_coef.data = value.data

@@ -1,0 +1,141 @@
+"""What a run is to do, checked before any work and before torch is imported."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lobgym
+from lobgym.agents.policies.reading import read_own_policy
+from lobgym.agents.policies.record import Record, described, holds_object
+from lobgym.agents.training.settings import Settings, checked_settings, given_settings, tuned_settings
+from lobgym.envs.registry import full_id
+from lobgym.envs.task import Task, make_task
+from lobgym.errors import LobgymError, whole_number
+from lobgym.files import PathLike
+
+TRAINING, EVALUATION, LEARNER = range(3)  # streams of seeds
+_ACTION_MODES = {"ppo": ("continuous", "discrete"), "sac": ("continuous",), "dqn": ("discrete",)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`earlier` is the record of the run that this one resumes."""
+
+    task: Task
+    algorithm: str
+    settings: Settings
+    seed: int
+    out: Path | None
+    earlier: Record | None
+
+    @property
+    def first_step(self) -> int:
+        return self.earlier.steps if self.earlier else 0
+
+    def seed_of(self, stream: int) -> int:
+        """128 bits, so that no seed which a person types gives an episode of training or evaluation.
+        A resumed run trains on new episodes and is judged on the same ones."""
+        start = 0 if stream == EVALUATION else self.first_step
+        words = np.random.SeedSequence(self.seed, spawn_key=(stream, start)).generate_state(2, np.uint64)
+        return int(words[0]) << 64 | int(words[1])
+
+    def record(self, steps: int, curve: list[dict[str, float]]) -> Record:
+        return Record(
+            lobgym_version=lobgym.__version__,
+            env_id=self.task.env_id,
+            options=described(self.task.given),
+            observation_names=self.task.observation_names,
+            action_mode=self.task.options.action_mode,
+            algorithm=self.algorithm,  # type: ignore[arg-type]
+            settings=self.settings.model_dump(),
+            seed=self.seed,
+            steps=steps,
+            curve=curve,
+        )
+
+
+def make_plan(
+    env_id: str,
+    steps: int | None,
+    algorithm: str | None,
+    out: PathLike | None,
+    seed: int | None,
+    settings: PathLike | Mapping[str, Any] | None,
+    resume: bool,
+    options: Mapping[str, Any],
+) -> Plan:
+    env_id, path = full_id(env_id), _checked_out(out)
+    algorithm = algorithm.lower() if isinstance(algorithm, str) else algorithm
+    earlier = _earlier(path, env_id=env_id, algorithm=algorithm, seed=seed) if resume else None
+    if earlier:
+        algorithm, seed, usual = earlier.algorithm, earlier.seed, earlier.settings
+        task = _same_task(earlier, options)
+    else:
+        algorithm = "ppo" if algorithm is None else algorithm
+        seed, usual = whole_number("seed", 0 if seed is None else seed, 0), tuned_settings(algorithm, env_id)
+        task = _task_for(algorithm, env_id, options)
+    values = usual | given_settings(settings, env_id)
+    if steps is not None:
+        values["steps"] = whole_number("steps", steps, 1)
+    chosen = checked_settings(algorithm, values)
+    if earlier and list(chosen.net_arch) != list(earlier.settings["net_arch"]):
+        raise LobgymError(f"cannot resume {out} with another net_arch than {earlier.settings['net_arch']}")
+    return Plan(task, algorithm, chosen, seed, path, earlier)
+
+
+def _task_for(algorithm: str, env_id: str, options: Mapping[str, Any]) -> Task:
+    task, modes = make_task(env_id, options), _ACTION_MODES[algorithm]
+    if task.options.action_mode in modes:
+        return task
+    if "action_mode" in task.given:
+        wanted = " or ".join(map(repr, modes))
+        raise LobgymError(f"{algorithm} trains with action_mode {wanted}, not {task.options.action_mode!r}")
+    return make_task(env_id, {**options, "action_mode": modes[0]})
+
+
+def _checked_out(out: PathLike | None) -> Path | None:
+    if out is None:
+        return None
+    path = Path(out).expanduser()
+    if path.is_dir():
+        raise LobgymError(f"cannot write {out}: it is a folder")
+    if path.suffix.lower() not in (".zip", ".npz"):
+        raise LobgymError(f"out must end in .zip (can be resumed) or .npz (the policy alone), not {out}")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise LobgymError(f"cannot write {out}: {folder} is not a folder that can be written to")
+    if path.exists() and path.stat().st_size:
+        try:
+            read_own_policy(path)
+        except LobgymError as error:
+            raise LobgymError(f"will not write over {out}. {error}") from None
+    return path
+
+
+def _earlier(path: Path | None, **given: Any) -> Record:
+    if path is None or path.suffix.lower() != ".zip":
+        raise LobgymError("resume needs out to be the .zip file of an earlier run")
+    policy = read_own_policy(path)
+    if policy is None:
+        raise LobgymError(f"cannot resume {path}: lobgym did not write it")
+    for name, value in given.items():
+        if value is not None and value != (before := getattr(policy.record, name)):
+            raise LobgymError(f"cannot resume {path} with {name} {value}: it was trained with {before}")
+    return policy.record
+
+
+def _same_task(earlier: Record, options: Mapping[str, Any]) -> Task:
+    """The remembered options, which those given may only repeat."""
+    given = described(make_task(earlier.env_id, options).given) if "config" in options else described(options)
+    for name, value in given.items():
+        if value != (before := earlier.options.get(name)):
+            was = f"{name}={before}" if name in earlier.options else "its default"
+            raise LobgymError(f"cannot resume with {name}={value}: the run so far had {was}")
+    for name, value in earlier.options.items():
+        if holds_object(value) and name not in options:
+            raise LobgymError(f"to resume, give {name} again: it was a Python object, which is not saved")
+    return make_task(earlier.env_id, earlier.options | dict(options))

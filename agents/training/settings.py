@@ -1,0 +1,105 @@
+"""An algorithm's settings: the tuned file in `agents/settings/`, then the user's."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from lobgym.envs.batch import MAX_ENVS
+from lobgym.envs.registry import config_files, task_name
+from lobgym.errors import LobgymError, unknown
+from lobgym.files import PathLike, bundled, read_text
+from lobgym.settings import Checked, checked
+
+Count = Annotated[int, Field(ge=1, le=10**7)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Weight = Annotated[float, Field(ge=0, le=1e6)]
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+_MAX_ROLLOUT = 2 * 10**7
+
+
+class Settings(Checked):
+    """Names that are not explained here are stable-baselines3's."""
+
+    steps: Annotated[int, Field(ge=1, le=10**12)]
+    n_envs: Annotated[int, Field(ge=1, le=MAX_ENVS)]
+    reward_scale: Positive
+    """What one deviation of the price over the horizon, at full exposure, is worth to the learner."""
+    final_learning_share: Share
+    """The learning rate falls in a straight line to this share of itself."""
+    net_arch: tuple[Annotated[int, Field(ge=1, le=4096)], ...]
+    learning_rate: Annotated[float, Field(gt=0, le=1)]
+    batch_size: Annotated[int, Field(ge=2, le=10**7)]
+    gamma: Share
+
+
+class PpoSettings(Settings):
+    log_std_init: Annotated[float, Field(ge=-10, le=2)]
+    n_steps: Annotated[int, Field(ge=2, le=10**7)]
+    n_epochs: Count
+    gae_lambda: Share
+    clip_range: Positive
+    ent_coef: Weight
+    vf_coef: Weight
+    max_grad_norm: Positive
+
+
+class ReplaySettings(Settings):
+    buffer_size: Count
+    learning_starts: Annotated[int, Field(ge=0)]
+    train_freq: Count
+    gradient_steps: Count
+    tau: Annotated[float, Field(gt=0, le=1)]
+
+
+class SacSettings(ReplaySettings):
+    ent_coef: Weight | Literal["auto"]
+
+
+class DqnSettings(ReplaySettings):
+    target_update_interval: Count
+    exploration_fraction: Annotated[float, Field(gt=0, le=1)]
+    exploration_final_eps: Share
+
+
+SCHEMAS: dict[str, type[Settings]] = {"ppo": PpoSettings, "sac": SacSettings, "dqn": DqnSettings}
+
+
+def tuned_settings(algorithm: str, env_id: str) -> dict[str, Any]:
+    if not isinstance(algorithm, str) or algorithm not in SCHEMAS:
+        raise unknown("algorithm", algorithm, SCHEMAS)
+    return given_settings(bundled("agents") / "settings" / f"{algorithm}.toml", env_id)
+
+
+def given_settings(source: PathLike | Mapping[str, Any] | None, env_id: str) -> dict[str, Any]:
+    """In a file, a table named for the task overrides the top, and one named for the id overrides both."""
+    if source is None or isinstance(source, Mapping):
+        return dict(source or {})
+    if not isinstance(source, str | os.PathLike):
+        raise LobgymError(f"settings must be a dict or the path of a TOML file, not {source!r:.80}")
+    try:
+        entries = tomllib.loads(read_text(source, "settings file"))
+    except tomllib.TOMLDecodeError as error:
+        raise LobgymError(f"settings file {source} is not valid TOML: {error}") from None
+    if not entries:
+        raise LobgymError(f"settings file {source} sets nothing")
+    tables = {
+        name.removeprefix("lobgym/"): entry for name, entry in entries.items() if isinstance(entry, dict)
+    }
+    known = ["Execution", "Trading", *(name.removeprefix("lobgym/") for name in config_files())]
+    if strange := [name for name in tables if name not in known]:
+        raise LobgymError(f"settings file {source}: {unknown('table', strange[0], known)}")
+    top = {name: entry for name, entry in entries.items() if not isinstance(entry, dict)}
+    return top | tables.get(task_name(env_id), {}) | tables.get(env_id.removeprefix("lobgym/"), {})
+
+
+def checked_settings(algorithm: str, values: Mapping[str, Any]) -> Settings:
+    for name, value in values.items():
+        if isinstance(value, bool):
+            raise LobgymError(f"{algorithm} setting {name} must be a number, not {value}")
+    settings = checked(SCHEMAS[algorithm], values, f"{algorithm} setting")
+    if isinstance(settings, PpoSettings) and settings.n_envs * settings.n_steps > _MAX_ROLLOUT:
+        raise LobgymError(f"n_envs times n_steps must be at most {_MAX_ROLLOUT:,}, to fit in memory")
+    return settings

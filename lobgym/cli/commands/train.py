@@ -1,0 +1,95 @@
+import itertools
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.settings import Settings, options_from
+from lobgym.files import write_text
+
+if TYPE_CHECKING:
+    from lobgym.agents.training import Training
+
+_INTERRUPTED = 130
+
+
+def command(
+    env_id: Annotated[str, typer.Argument(help="An environment (see `lobgym list`).", show_default=False)],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A .zip, which can be resumed, or a .npz. By default a new file in runs/."),
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Environment steps in all. By default the tuned number.")
+    ] = None,
+    algorithm: Annotated[
+        str | None, typer.Option("--algorithm", "--algo", help="ppo (the default), sac or dqn.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same policy. 0 by default.")
+    ] = None,
+    options: Settings = None,
+    settings: Annotated[
+        Path | None, typer.Option(help="A TOML file that overrides the algorithm's tuned settings.")
+    ] = None,
+    hyper: Annotated[
+        list[str] | None,
+        typer.Option(help="One such setting, as learning_rate=0.001. Repeat for more.", metavar="TEXT"),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from --out.")] = False,
+    evaluations: Annotated[int, typer.Option(help="Points on the learning curve.")] = 10,
+    eval_episodes: Annotated[int, typer.Option(help="Episodes at each point.")] = 1000,
+    tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard's logs.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train a policy with stable-baselines3. Ctrl-C keeps the work so far."""
+    from lobgym.agents.training import train
+    from lobgym.agents.training.settings import given_settings
+    from lobgym.envs.registry import full_id
+
+    env_id = full_id(env_id)
+    if out is None and not resume:
+        out = _unused_path(f"{algorithm or 'ppo'}-{env_id.removeprefix('lobgym/')}")
+    run = train(
+        env_id,
+        steps,
+        algorithm=algorithm,
+        out=out,
+        seed=seed,
+        settings=given_settings(settings, env_id) | options_from(hyper),
+        resume=resume,
+        evaluations=evaluations,
+        eval_episodes=eval_episodes,
+        tensorboard=tensorboard,
+        env_options=options_from(options),
+    )
+    assert out is not None  # train refuses to resume without it
+    record = run.policy.record
+    written = [out, *_write_curve(run, out.expanduser())] if record.steps else []
+    if as_json:
+        facts = {name: getattr(run, name) for name in ("reference", "interrupted", "seconds", "env_seconds")}
+        print_json(run.curve, out=out, steps=record.steps, **facts)
+    elif written:
+        if record.curve:
+            print_table(run.curve, f"Episode reward in ticks, and its gain over {run.reference}")
+        print(f"Trained for {record.steps:,} steps. Wrote {', '.join(map(str, written))}.")
+        if run.interrupted and out.suffix.lower() == ".zip":
+            print(f"To go on: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
+    if run.interrupted:
+        raise typer.Exit(_INTERRUPTED)
+
+
+def _unused_path(stem: str) -> Path:
+    paths = (Path("runs") / f"{stem}{f'-{n}' if n > 1 else ''}.zip" for n in itertools.count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def _write_curve(run: "Training", out: Path) -> list[Path]:
+    if run.curve.empty:
+        return []
+    table, picture = out.with_suffix(".curve.csv"), out.with_suffix(".curve.png")
+    write_text(table, run.curve.to_csv(index=False))
+    run.plot(picture)
+    return [table, picture]
