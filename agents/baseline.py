@@ -61,9 +61,14 @@ class Baseline:
     def begin(self, seeds: Iterable[int]) -> None:
         """Start a batch of episodes with these seeds."""
 
+    def spelled_out(self) -> str:
+        """The name that makes this agent, whatever the defaults."""
+        values = self._rule.model_dump(mode="json")
+        options = ",".join(f"{name}={value}" for name, value in values.items())
+        return f"{self.name}:{options}" if options else self.name
+
     def __repr__(self) -> str:
-        options = ",".join(f"{name}={value}" for name, value in self.options.items())
-        return f"<agent {self.name}{':' if options else ''}{options}>"
+        return f"<agent {self.spelled_out()}>"
 
 
 class Random(Rule):

@@ -7,7 +7,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -52,7 +52,7 @@ def split_list(text: str, marks: str = ",") -> list[str]:
 
 
 def split_names(text: str) -> list[str]:
-    """ "twap,peg:slices=5,decay=1" is two agents: a bare NAME=VALUE belongs to the agent before it."""
+    """`twap,peg:slices=5,decay=1` is two agents: a bare NAME=VALUE belongs to the agent before it."""
     names: list[str] = []
     for item in split_list(text):
         if names and re.match(r"[\w-]+\s*=", item) and not is_policy(item):
@@ -67,7 +67,7 @@ def is_policy(name: str) -> bool:
 
 
 def parse_name(text: str) -> tuple[str, dict[str, Any]]:
-    """ "peg:slices=5" as ("peg", {"slices": 5}). "module:name" stays whole, and may have options too."""
+    """From `peg:slices=5`, ("peg", {"slices": 5}). `module:name` stays whole, and may have options too."""
     options = None if is_policy(text) else re.search(r":\s*[\w-]+\s*=", text)
     if options is None:
         return text.strip(), {}
@@ -105,6 +105,18 @@ def baseline(name: str, task: Task, options: Mapping[str, Any]) -> Baseline:
     return checked(RULES[kind][name], {**tuned, **options}, f"{name} option").bind(name, task)
 
 
+def with_options(name: str, own: Any, options: Mapping[str, Any]) -> Any:
+    """A user's class is called with the options, and a function gets them as keywords."""
+    if isinstance(own, type):
+        try:
+            return own(**options)
+        except Exception as error:
+            raise LobgymError(f"agent {name} could not be made: {type(error).__name__}: {error}") from error
+    if options and not callable(own):
+        raise LobgymError(f"agent {name} is neither a function nor a class, so it takes no options")
+    return update_wrapper(partial(own, **options), own, assigned=()) if options else own
+
+
 def task_of(env: Any) -> Task:
     """The task behind an id, or behind an environment of any kind, however it is wrapped."""
     if isinstance(env, str):
@@ -127,24 +139,15 @@ def _tuned() -> dict[str, Any]:
 
 
 def _imported(name: str, options: Mapping[str, Any]) -> Any:
-    """A class is called with the options, and a function gets them as keywords."""
     home, _, attribute = name.rpartition(":")
     try:
         module = _module(home)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise LobgymError(f"agent {name}: cannot import {home}: {type(error).__name__}: {error}") from error
     if not hasattr(module, attribute):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise unknown(f"name in {home}:", attribute, public)
-    found = getattr(module, attribute)
-    if isinstance(found, type):
-        try:
-            return found(**options)
-        except Exception as error:
-            raise LobgymError(f"agent {name} could not be made: {type(error).__name__}: {error}") from error
-    if options and not callable(found):
-        raise LobgymError(f"agent {name} is neither a function nor a class, so it takes no options")
-    return partial(found, **options) if options else found
+    return with_options(name, getattr(module, attribute), options)
 
 
 def _module(home: str) -> ModuleType:

@@ -1,7 +1,7 @@
 """Options that say where long work runs, and where it is kept meanwhile."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -29,7 +29,7 @@ def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ModuleNotFoundError:
         raise LobgymError("--scheduler needs Dask: pip install 'lobgym[cluster]'") from None
     if not scheduler.strip():
@@ -39,4 +39,8 @@ def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
     except (OSError, ValueError) as error:
         raise LobgymError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError) as error:
+            cause = "its workers keep dying" if isinstance(error, KilledWorker) else "it was cancelled there"
+            raise LobgymError(f"the cluster at {scheduler} did not finish the work: {cause}") from error

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from gymnasium import spaces
+
 from lobgym.agents.baseline import Baseline
-from lobgym.agents.lookup import RULES, baseline, find, is_policy, split_names
+from lobgym.agents.lookup import RULES, baseline, find, split_names, with_options
 from lobgym.envs.registry import task_name
 from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError
@@ -43,7 +45,7 @@ def enter(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Pla
     named = isinstance(given, str | os.PathLike)
     agent = find(given, task, options) if named else _own(label, given, options)
     if isinstance(agent, Baseline):  # made anew, since it may come from an environment with other constants
-        settings = agent.options | options
+        settings = {**agent.options, **options}
         rule = RULES[task_name(task.env_id)].get(agent.name)
         if rule and rule.action_mode and "action_mode" not in task.given:
             task = _in_mode(task, rule.action_mode)
@@ -52,31 +54,22 @@ def enter(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Pla
         raise LobgymError(
             f"an agent must be a name, a policy file, a function or an object with predict, not {agent!r:.80}"
         )
-    mode = getattr(agent, "action_mode", None) or task.options.action_mode
+    discrete = isinstance(getattr(agent, "action_space", None), spaces.Discrete)
+    mode = getattr(agent, "action_mode", None) or ("discrete" if discrete else task.options.action_mode)
     if mode != task.options.action_mode:
         if "action_mode" in task.given:
             raise LobgymError(f"agent {label} needs action_mode={mode!r}, not {task.options.action_mode!r}")
         task = _in_mode(task, mode)
     if type(agent).__module__.startswith("stable_baselines3."):
         return Player(label, getattr(agent, "policy", agent), task)
-    trained = (named and is_policy(os.fspath(given))) or type(agent).__module__.startswith("lobgym.")
-    side_by_side = trained or getattr(agent, "vectorized", False)
+    side_by_side = type(agent).__module__.startswith("lobgym.") or getattr(agent, "vectorized", False)
     return (Player if side_by_side else SoloPlayer)(label, agent, task)
 
 
 def _own(label: str, agent: Any, options: Mapping[str, Any]) -> Any:
-    if isinstance(agent, type):
-        try:
-            return agent(**options)
-        except Exception as error:
-            raise LobgymError(f"agent {label} could not be made: {type(error).__name__}: {error}") from error
     if getattr(agent, "__name__", "") == "predict":
         agent = getattr(agent, "__self__", agent)
-    if not options or isinstance(agent, Baseline):
-        return agent
-    if not callable(agent):
-        raise LobgymError(f"agent {label} is neither a function nor a class, so it takes no options")
-    return partial(agent, **options)
+    return agent if isinstance(agent, Baseline) else with_options(label, agent, options)
 
 
 def _in_mode(task: Task, mode: str) -> Task:

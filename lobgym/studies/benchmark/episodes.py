@@ -1,6 +1,7 @@
 """Players' episodes, in chunks that can run anywhere, gathered into tables."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from itertools import islice
@@ -12,7 +13,7 @@ from lobgym.errors import whole_number
 from lobgym.files import PathLike
 from lobgym.market.venue import checked_seed
 from lobgym.parallel import chunks, map_in_order
-from lobgym.studies.benchmark.players import EPISODES_A_CHUNK, Player
+from lobgym.studies.benchmark.players import Player
 
 MAX_EPISODES = 100_000_000
 _SEED_FLOOR = 2**48  # far above any seed typed for training, and twice it fits a spreadsheet's 15 digits
@@ -32,15 +33,14 @@ def play_all(
     executor: Executor | None,
     checkpoint: PathLike | None,
     progress: bool,
-) -> Iterator[pd.DataFrame]:
+) -> Generator[pd.DataFrame, None, None]:
     """A table for each player, in order."""
     episodes, start = whole_number("episodes", episodes, 1, MAX_EPISODES), first_seed(seed)
-    parts = chunks(episodes, EPISODES_A_CHUNK)
-    pieces = [(player, part, start) for player in players for part in parts]
+    pieces = [(player, part, start) for player in players for part in chunks(episodes, player.chunk)]
     label = "Benchmark" if progress else None
     with closing(map_in_order(_play, pieces, workers, executor, checkpoint, label)) as results:
         for player in players:
-            own = list(islice(results, len(parts)))
+            own = list(islice(results, math.ceil(episodes / player.chunk)))
             columns = {name: np.concatenate([part.pop(name) for part in own]) for name in list(own[0])}
             numbers = np.arange(episodes)
             named = {"agent": player.label, "episode": numbers, "seed": start + numbers}

@@ -1,6 +1,7 @@
 """Statistics of a benchmark's episodes."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,9 +41,7 @@ def summarize(
     check_levels(confidence, tail)
     key = "seed" if "seed" in results else "episode"
     groups = {agent: rows.set_index(key) for agent, rows in results.groupby("agent", sort=False)}
-    reference = next(iter(groups)) if reference is None else reference  # type: ignore[assignment]
-    if reference not in groups:
-        raise unknown("reference agent", reference, map(str, groups))
+    reference = chosen_reference(reference, list(groups))
     for agent, rows in groups.items():
         if not rows.index.is_unique:
             raise LobgymError(
@@ -61,6 +60,12 @@ def summarize(
     table = pd.DataFrame(summary)
     table.attrs = results.attrs | {"reference": reference, "confidence": confidence, "tail": tail}
     return table
+
+
+def chosen_reference(reference: Any, agents: list[Any]) -> Any:
+    if reference is not None and reference not in agents:
+        raise unknown("reference agent", reference, map(str, agents))
+    return agents[0] if reference is None else reference
 
 
 def check_levels(confidence: float, tail: float) -> None:

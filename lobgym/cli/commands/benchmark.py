@@ -1,0 +1,97 @@
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
+from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.settings import Seed, Settings, options_from
+from lobgym.errors import LobgymError
+from lobgym.settings import parse_value
+
+
+def command(
+    env_id: Annotated[str, typer.Argument(help="An environment (see `lobgym list`).", show_default=False)],
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="With commas between: names, as twap or peg:slices=10; policy files; your own, as "
+            "module:name. By default the main baselines."
+        ),
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="For each agent.")] = 1000,
+    seed: Seed = 0,
+    market: Annotated[str | None, typer.Option(help="Another preset, or a market file.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file of the environment's options.")] = None,
+    settings: Settings = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="An option's values, as latency=0,0.001 or imbalance:threshold=0.5,0.8. Repeat for a grid."
+        ),
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(help="The agent that differences are from. By default the first.")
+    ] = None,
+    confidence: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
+    tail: Annotated[float, typer.Option(help="The share of worst episodes in the tail cost.")] = 0.05,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(help="A file to write: .csv, .parquet, .json, .html or a picture. Repeat for more."),
+    ] = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare agents on the same episodes: means, intervals, paired differences and costs."""
+    from lobgym.agents.lookup import split_names
+    from lobgym.envs.task import make_task
+    from lobgym.studies import benchmark as study
+    from lobgym.studies.benchmark import writing
+    from lobgym.studies.benchmark.entries import labelled
+    from lobgym.studies.benchmark.summary import check_levels, chosen_reference
+
+    options = options_from(settings)
+    options |= {name: str(value) for name, value in {"market": market, "config": config}.items() if value}
+    over, outputs = _grid(sweep or []), writing.checked_outputs(out)
+    env_id = make_task(env_id, options).env_id  # also refuses `--set seed=1` and its like
+    named = labelled(agents and [name for text in agents for name in split_names(text)], env_id)
+    levels: dict[str, Any] = {"confidence": confidence, "tail": tail}
+    check_levels(**levels)
+    levels["reference"] = chosen_reference(reference, list(named))
+    # What a user's agent prints must not end up inside the JSON.
+    with executor_at(scheduler) as executor, redirect_stdout(sys.stderr):
+        run = episodes, seed, workers, executor
+        options |= {"checkpoint": checkpoint, "progress": True}
+        if over:
+            results, summary = None, study.sweep(env_id, named, over, *run, **levels, **options)
+        else:
+            results = study.benchmark(env_id, named, *run, **options)
+            summary = study.summarize(results, **levels)
+    if as_json:
+        print_json(summary, **summary.attrs)
+    else:
+        print_table(writing.rewards_for_people(summary), writing.title(summary), writing.FORMATS)
+        print_table(writing.costs_for_people(summary), "\nMean costs", writing.FORMATS)
+        print(f"\n{writing.legend(summary)}")
+    writing.write(outputs, summary, results)
+    if out:
+        print(f"Wrote {', '.join(map(str, out))}.", file=sys.stderr)
+
+
+def _grid(sweeps: list[str]) -> dict[str, list[Any]]:
+    from lobgym.agents.lookup import split_list
+
+    over: dict[str, list[Any]] = {}
+    for text in sweeps:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or not name:
+            raise LobgymError(f"write a sweep as NAME=VALUE,VALUE, as in latency=0,0.001, not {text!r}")
+        whom, colon, option = name.rpartition(":")
+        over.setdefault(whom + colon + option.replace("-", "_"), []).extend(
+            map(parse_value, split_list(values))
+        )
+    return over

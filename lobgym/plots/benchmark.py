@@ -1,0 +1,124 @@
+"""Agents set against each other: at one setting, and over a sweep."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike
+from lobgym.plots.figure import ShownFigure, checked_table, literal, saved
+
+_WIDTH = 10.0
+_REWARD = "mean reward, ticks (higher is better)"
+_PARTS = {"spread_cost_ticks": "spread", "drift_cost_ticks": "drift", "fee_cost_ticks": "fees"}
+_LINE_STYLES = ("-", "--", ":", "-.")
+
+
+def comparison(summary: pd.DataFrame, *, path: PathLike | None = None) -> Figure:
+    """Plot a table from `lobgym.summarize`: mean rewards and paired differences, with their intervals."""
+    checked_table(summary, ("mean", "ci_low", "difference", "difference_low"), "lobgym.summarize")
+    figure, (means, differences) = _a_row_each(summary["agent"], 2)
+    places = np.arange(len(summary))
+    for axes, middle, low in ((means, "mean", "ci_low"), (differences, "difference", "difference_low")):
+        axes.errorbar(summary[middle], places, xerr=summary[middle] - summary[low], fmt="o", capsize=3)
+    differences.axvline(0, color="grey", lw=0.8)
+    means.set_title(f"Reward, with its {_level(summary)}interval", loc="left")
+    means.set_xlabel(_REWARD)
+    reference = summary.attrs.get("reference", "the reference")
+    differences.set_title(literal(f"Paired difference from {reference}"), loc="left")
+    differences.set_xlabel("ticks")
+    return saved(figure, path)
+
+
+def costs(summary: pd.DataFrame) -> Figure:
+    figure, (axes,) = _a_row_each(summary["agent"], 1, 0.5)
+    for order, (name, label) in enumerate(_PARTS.items()):
+        axes.barh(np.arange(len(summary)) + 0.26 * (order - 1), summary[name], 0.25, label=label)
+    axes.axvline(0, color="grey", lw=0.8)
+    axes.set_title("Where the cost comes from", loc="left")
+    axes.set_xlabel("mean cost, ticks")
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
+def distributions(episodes: pd.DataFrame) -> Figure:
+    rewards = {agent: rows.to_numpy() for agent, rows in episodes.groupby("agent", sort=False)["reward"]}
+    figure, (axes,) = _a_row_each(list(rewards), 1)
+    for place, values in enumerate(rewards.values()):
+        low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
+        axes.hlines([place, place], [low, first], [high, third], color="C0", lw=[1.2, 8])
+        axes.plot(median, place, "|", color="black", markersize=14)
+    axes.set_title("Single episodes: the median, the middle half and the middle 90%", loc="left")
+    axes.set_xlabel("reward, ticks")
+    return figure
+
+
+def sweep(table: pd.DataFrame, column: str = "mean", *, path: PathLike | None = None) -> Figure:
+    """Plot a column of a table from `lobgym.sweep` against the first swept option.
+
+    There is a line for each agent and each combination of the other options. `mean` and `difference` get
+    their intervals.
+    """
+    checked_table(table, [column], "lobgym.sweep")
+    swept = list(table.columns[: table.columns.get_loc("agent")]) if "agent" in table else []
+    if not swept:
+        raise LobgymError(
+            "the table has no swept option before its column 'agent': take it from lobgym.sweep"
+        )
+    across, *others = swept
+    figure = ShownFigure((_WIDTH, 4.5), layout="constrained")
+    axes = figure.subplots()
+    places = _places(axes, table[across])
+    low = {"mean": "ci_low", "difference": "difference_low"}.get(column)
+    for order, (key, rows) in enumerate(table.groupby(["agent", *others], sort=False)):
+        rows = rows.loc[places[rows.index].sort_values().index]
+        label = ", ".join(
+            [str(key[0]), *(f"{name}={one}" for name, one in zip(others, key[1:], strict=True))]
+        )
+        margin = None if low is None else rows[column] - rows[low]
+        style = _LINE_STYLES[order // 10 % len(_LINE_STYLES)]  # there are ten colours
+        axes.errorbar(
+            places[rows.index], rows[column], margin, fmt=f"o{style}", capsize=3, label=literal(label)
+        )
+    axes.spines[["top", "right"]].set_visible(False)
+    intervals = f", with {_level(table)}intervals" if low else ""
+    axes.set_title(literal(f"{'Reward' if column == 'mean' else column} by {across}{intervals}"), loc="left")
+    axes.set(xlabel=literal(across), ylabel=_REWARD if column == "mean" else literal(column))
+    figure.legend(frameon=False, loc="outside right upper")
+    return saved(figure, path)
+
+
+def _places(axes: Any, values: pd.Series) -> pd.Series:
+    """Where each value stands on the axis, which is logarithmic for values that span decades."""
+    if values.dtype.kind not in "fiu":
+        places, names = pd.factorize(values)
+        axes.set_xticks(range(len(names)), [literal(name) for name in names])
+        return pd.Series(places, values.index)
+    positive = values[values > 0]
+    if values.min() >= 0 and positive.max() >= 50 * positive.min():
+        if values.min() > 0:
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
+    return values
+
+
+def _a_row_each(agents: Any, panels: int, inches: float = 0.36) -> tuple[Figure, list[Any]]:
+    figure = ShownFigure((_WIDTH, 1.1 + inches * len(agents)), layout="constrained")
+    row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])
+    row[0].set_yticks(range(len(agents)), [literal(_short(str(agent))) for agent in agents])
+    row[0].set_ylim(len(agents) - 0.5, -0.5)
+    for axes in row:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="x", alpha=0.25)
+    return figure, row
+
+
+def _short(label: str) -> str:
+    return label if len(label) <= 44 else f"{label[:18]}…{label[-25:]}"
+
+
+def _level(table: pd.DataFrame) -> str:
+    return f"{100 * table.attrs['confidence']:g}% " if "confidence" in table.attrs else ""

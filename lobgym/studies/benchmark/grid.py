@@ -1,0 +1,106 @@
+"""The points of a sweep: which option goes to the environment, and which to which agent."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lobgym.agents.baseline import Baseline
+from lobgym.agents.lookup import RULES, parse_name
+from lobgym.envs.registry import task_name
+from lobgym.envs.task import Task, make_task
+from lobgym.errors import LobgymError, unknown
+from lobgym.studies.benchmark.entries import enter
+from lobgym.studies.benchmark.players import Player
+
+MAX_POINTS = 10_000
+
+
+class Grid:
+    """`points[i]` holds the index of each swept option's value, and `casts[i]` the players there. An agent
+    that no changing option concerns is the same player at several points."""
+
+    def __init__(self, task: Task, options: Mapping[str, Any], agents: dict[str, Any], over: Any) -> None:
+        self.values = _checked(over)
+        self._task, self._options, self._agents = task, options, agents
+        self._takers = {name: self._agents_taking(name) for name in self.values}
+        self._tasks: dict[Any, Task] = {}
+        self._players: dict[Any, Player] = {}
+        ranges = [range(len(values)) for values in self.values.values()]
+        self.points = [dict(zip(self.values, point, strict=True)) for point in itertools.product(*ranges)]
+        self.casts = [[self._player(label, point) for label in agents] for point in self.points]
+
+    def shown(self, point: dict[str, int]) -> dict[str, Any]:
+        """A point's values for a table: as text unless all of an option's are numbers, or all flags."""
+        cells = {}
+        for name, values in self.values.items():
+            kinds = {"flag" if isinstance(one, bool) else isinstance(one, Real) for one in values}
+            value = values[point[name]]
+            cells[name] = value if kinds in ({"flag"}, {True}) else str(value)
+        return cells
+
+    def _agents_taking(self, name: str) -> dict[str, str]:
+        """The option's own name, by the label of each agent that takes it. Empty for an environment's."""
+        known = [*self._task.schema.model_fields, "config"]
+        whom, _, option = name.rpartition(":")
+        if not whom and name.partition(".")[0] in known:
+            return {}
+        bare = {label: _bare_name(label, agent) for label, agent in self._agents.items()}
+        if whom:
+            if not (takers := {label: option for label in bare if whom in (label, bare[label])}):
+                raise unknown(f"agent in the sweep {name}:", whom, bare)
+            return takers
+        rules = RULES[task_name(self._task.env_id)]
+        fields = {label: list(rules[one].model_fields) for label, one in bare.items() if one in rules}
+        if not (takers := {label: name for label in fields if name in fields[label]}):
+            raise unknown("option to sweep", name, known + [f"{a}:{f}" for a in fields for f in fields[a]])
+        return takers
+
+    def _player(self, label: str, point: dict[str, int]) -> Player:
+        shared = tuple((name, index) for name, index in point.items() if not self._takers[name])
+        own = tuple((name, index) for name, index in point.items() if label in self._takers[name])
+        if shared not in self._tasks:
+            options = dict(self._options)
+            for name, index in shared:
+                _set(options, self._task.given, name.split("."), self.values[name][index])
+            self._tasks[shared] = make_task(self._task.env_id, options)
+        if (key := (label, shared, own)) not in self._players:
+            settings = {self._takers[name][label]: self.values[name][index] for name, index in own}
+            self._players[key] = enter(label, self._agents[label], self._tasks[shared], settings)
+        return self._players[key]
+
+
+def _checked(over: Any) -> dict[str, list[Any]]:
+    if not isinstance(over, Mapping) or not over or not all(isinstance(name, str) for name in over):
+        raise LobgymError(f'over must give values by option, as {{"latency": [0, 0.001]}}, not {over!r:.80}')
+    grid = {}
+    for name, values in over.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise LobgymError(f"the sweep of {name} needs a list of values, not {values!r:.80}")
+        grid[name] = [one.item() if isinstance(one, np.generic) else one for one in values]
+        if not grid[name]:
+            raise LobgymError(f"the sweep of {name} has no values")
+    if (count := math.prod(map(len, grid.values()))) > MAX_POINTS:
+        raise LobgymError(f"a sweep can have at most {MAX_POINTS:,} points, not {count:,}")
+    return grid
+
+
+def _bare_name(label: str, agent: Any) -> str:
+    if isinstance(agent, str | os.PathLike):
+        return parse_name(os.fspath(agent))[0]
+    return agent.name if isinstance(agent, Baseline) else label
+
+
+def _set(options: dict[str, Any], given: Mapping[str, Any], path: list[str], value: Any) -> None:
+    """Set `params.m`, say, and keep what else `params` holds."""
+    name, *deeper = path
+    if deeper:
+        before = options.get(name, given.get(name))
+        inner = dict(before) if isinstance(before, Mapping) else {}
+        _set(inner, {}, deeper, value)
+        value = inner
+    options[name] = value
