@@ -209,7 +209,7 @@ class Statistics:
         bids, asks = bid_size[trades - 1], ask_size[trades - 1]
         imbalance = signs * (bids - asks) / np.maximum(bids + asks, 1)
         self._observe("imbalance", imbalance)
-        self._histogram("imbalance", np.round(np.minimum(np.floor(imbalance * 5), 4) / 5 + 0.1, 1))
+        self._histogram("imbalance", np.rint(imbalance * 5) / 5)
         mids = mid[trades - 1]
         for lag in TRADE_LAGS:
             self._observe(("signs", lag), signs[lag:] * signs[:-lag])

@@ -1,0 +1,72 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lobgym.cli import reading
+from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.settings import MarketName, Seed, options_from
+from lobgym.errors import LobgymError, unknown
+
+
+def command(
+    market: MarketName,
+    files: reading.Files,
+    out: Annotated[Path | None, typer.Option(help="The HTML report to write, with plots.")] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(help="Fit afresh without this last share of the data, as 0.3, and judge on that share."),
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="How long to simulate. By default, up to 20 times the data.")
+    ] = None,
+    seed: Seed = 0,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="A parameter as params.NAME=VALUE. Repeat for more.", metavar="TEXT"),
+    ] = None,
+    symbol: reading.Symbol = None,
+    publisher: reading.Publisher = None,
+    start: reading.Start = None,
+    end: reading.End = None,
+    tick_size: reading.TickSize = None,
+    timezone: reading.Timezone = None,
+    skip_damaged: reading.SkipDamaged = False,
+    as_json: AsJson = False,
+) -> None:
+    """Set a market's simulated statistics against those of real data."""
+    from lobgym.studies.validation import validate
+    from lobgym.studies.validation.result import FORMATS, LEGEND
+
+    if out is not None and out.suffix.lower() not in (".html", ".htm"):
+        raise LobgymError(f"--out writes an HTML report, so its name must end in .html, not {out.name}")
+    options = options_from(settings)
+    for name in options.keys() - {"params", "levels"}:
+        raise unknown("option", name, ["params", "levels"])
+    result = validate(
+        market,
+        files,
+        holdout=holdout,
+        seconds=seconds,
+        seed=seed,
+        progress=True,
+        symbol=symbol,
+        publisher=publisher,
+        start=start,
+        end=end,
+        tick_size=tick_size,
+        timezone=timezone,
+        skip_damaged=skip_damaged,
+        **options,
+    )
+    if out is not None:
+        result.save(out)
+    reading.print_report(result.rows)
+    if as_json:
+        print_json(
+            result.table, market=market, holdout=holdout, out=out, notes=result.notes, rows=result.rows
+        )
+        return
+    print_table(result.table, "\n".join([result.title, *result.notes, ""]), FORMATS)
+    print(f"\n{LEGEND}")
+    print(f"Wrote {out}." if out else "For plots, give --out report.html.")

@@ -1,0 +1,90 @@
+"""Curves of real and simulated order flow, side by side."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from lobgym.data.options import clock_text
+from lobgym.plots.figure import ShownFigure
+
+
+class _Panel(NamedTuple):
+    title: str
+    x: str
+    y: str
+    log_x: bool = False
+    log_y: bool = False
+
+
+_PANELS = {
+    "event_mix": _Panel("Event mix", "", "share of events"),
+    "spread": _Panel("Spread", "ticks", "share of time"),
+    "queue": _Panel("Best queue", "shares", "share of time", log_x=True),
+    "imbalance": _Panel("Imbalance before trades", "in the trade's direction", "share of trades"),
+    "trade_size": _Panel("Trade size", "shares", "share of trades", log_x=True),
+    "volume": _Panel("Volume", "shares a minute (1: none)", "share of minutes", log_x=True),
+    "gaps": _Panel("Gaps between events", "seconds", "share of gaps", log_x=True),
+    "returns": _Panel("Returns over 10 s", "ticks", "share of windows", log_y=True),
+    "volatility_signature": _Panel("Volatility signature", "seconds", "ticks per √second", log_x=True),
+    "sign_autocorrelation": _Panel("Sign autocorrelation", "lag in trades", "mean product", log_x=True),
+    "response": _Panel("Response function", "lag in trades", "ticks", log_x=True),
+    "time_of_day": _Panel("Time of day", "", "events a second"),
+}
+_HALF = {"color": "#a9b1bc", "linewidth": 0.9}
+_STYLES: dict[str, dict] = {
+    "first_half": {**_HALF, "label": "each half of the data"},
+    "second_half": _HALF,
+    "data": {"color": "#1c2430", "marker": ".", "markersize": 4, "label": "data"},
+    "simulated": {"color": "#e0662b", "marker": ".", "markersize": 4, "label": "simulated"},
+}
+_MOST_RETURN_BINS = 40
+
+
+def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel for each of a validation's `curves`."""
+    figure = ShownFigure(figsize=(10.8, 11.5), layout="constrained")
+    for axes, (name, panel) in zip(figure.subplots(4, 3).flat, _PANELS.items(), strict=True):
+        axes.set(title=panel.title, xlabel=panel.x, ylabel=panel.y)
+        axes.spines[["top", "right"]].set_visible(False)
+        curve = curves[name]
+        if curve.empty:
+            axes.text(0.5, 0.5, "too little data", ha="center", transform=axes.transAxes)
+        elif name == "event_mix":
+            _bars(axes, curve)
+        else:
+            _lines(axes, _coarser(curve) if name == "returns" else curve, panel)
+        if name == "time_of_day":
+            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1.8, 3.6, 7.2, 9]))
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_text(seconds)[:-3]))
+    figure.legend(
+        *figure.axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
+    return figure
+
+
+def _bars(axes: Axes, curve: pd.DataFrame) -> None:
+    places = np.arange(len(curve))
+    for shift, column in ((-0.2, "data"), (0.2, "simulated")):
+        bars = axes.bar(places + shift, curve[column], 0.38, color=_STYLES[column]["color"])
+        axes.bar_label(bars, fmt="{:.1%}", fontsize=8)
+    axes.set_xticks(places, curve.index)
+
+
+def _lines(axes: Axes, curve: pd.DataFrame, panel: _Panel) -> None:
+    for column, style in _STYLES.items():
+        values = curve[column].where(curve[column] > 0) if panel.log_y else curve[column]
+        axes.plot(curve.index, values, **style)
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if not panel.log_y:
+        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0) if curve.min(axis=None) < 0 else 0)
+
+
+def _coarser(returns: pd.DataFrame) -> pd.DataFrame:
+    """Bins of an odd number of half ticks, so that they lie evenly around 0."""
+    width = (2 * (np.ptp(returns.index.to_numpy()) // _MOST_RETURN_BINS) + 1) / 2
+    return returns.groupby(np.rint(returns.index.to_numpy() / width) * width).sum()

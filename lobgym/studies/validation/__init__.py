@@ -1,0 +1,132 @@
+"""A market's simulated order flow against real data."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from lobgym.calibration.source import READING_OPTIONS, Source
+from lobgym.data.reader import Data
+from lobgym.data.statistics import DISTRIBUTIONS, Statistics
+from lobgym.data.table import KINDS
+from lobgym.errors import LobgymError, number, unknown, whole_number
+from lobgym.models import MarketLike, load_market
+from lobgym.studies.validation.result import Validation
+from lobgym.studies.validation.samples import between, clocked, refit, simulated
+
+__all__ = ["Validation", "validate"]
+
+_FEWEST_EVENTS, _FEWEST_SECONDS = 100, 1.0
+
+
+def validate(
+    market: MarketLike,
+    data: Data,
+    *,
+    holdout: float | None = None,
+    seconds: float | None = None,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Validation:
+    """Statistics of `market` against those of `data`. The result has `.table`, `.plot()` and `.save(path)`.
+
+    Args:
+        market: A preset's name, a market file's path, or a fitted model.
+        data: What `lobgym.read` takes, or an event table. Files are read a day at a time.
+        holdout: A share of the data's time, such as 0.3. The model is fitted afresh on the data before that
+            last part, and judged on the last part alone.
+        seconds: How long to simulate. By default 20 times the data, up to about 5 million events.
+        params: Overrides of the model's parameters.
+        reading: The options of `lobgym.read`: `symbol`, `start`, `end` and so on.
+    """
+    for name in reading:
+        if name not in READING_OPTIONS:
+            raise unknown(
+                "option", name, ["holdout", "seconds", "seed", "params", "progress", *READING_OPTIONS]
+            )
+    cut = 1 - number("holdout", holdout, 0.01, 0.99) if holdout else 0.0
+    seconds = None if seconds is None else number("seconds", seconds, 1, 1e8)
+    seed = whole_number("seed", seed, 0)
+    model = load_market(market, params)
+    source = Source(data, progress=progress, **reading)
+    survey = source.survey
+    if survey.events * (1 - cut) < _FEWEST_EVENTS or survey.seconds * (1 - cut) < _FEWEST_SECONDS:
+        raise LobgymError(
+            f"too little data: {survey.events * (1 - cut):,.0f} events in {survey.seconds * (1 - cut):.3g} s "
+            f"to compare with, where {_FEWEST_EVENTS} in {_FEWEST_SECONDS:g} s are the least"
+        )
+    if cut:
+        model = load_market(refit(model, source, cut), params)
+    if not math.isclose(model.tick_size, survey.tick_size):
+        warnings.warn(
+            f"the market's tick is {model.tick_size:g} and the data's {survey.tick_size:g}: "
+            "figures in ticks are each in their own",
+            stacklevel=2,
+        )
+
+    # A model that keeps no levels has a uniform book, and is fitted on the best quotes alone.
+    ticks = min(model.kept_levels or 1, 2, survey.levels)
+    sides = {name: Statistics(ticks) for name in ("data", "simulated", "first_half", "second_half")}
+    middle, spans = (1 + cut) / 2, []
+    for session, shares in clocked(source):
+        judged = between(session, shares, cut)
+        sides["data"].add(judged)
+        sides["first_half"].add(between(session, shares, cut, middle))
+        sides["second_half"].add(between(session, shares, middle))
+        if len(judged):
+            spans.append((judged["time"].iloc[0], judged["time"].iloc[-1]))
+        del session, judged
+    if sides["data"].seconds < _FEWEST_SECONDS:
+        raise LobgymError(f"too little data: the last {1 - cut:.0%} of its time holds next to no events")
+    sides["simulated"].add(simulated(model, spans, seconds, seed, progress))
+
+    name = PurePath(market).name if isinstance(market, str | os.PathLike) else model.kind
+    provenance = source.provenance()
+    notes = [
+        f"Market: {model.provenance.get('description', name)}",
+        f"Data: {provenance['data']}; {provenance['window']}.",
+        *_method_notes(model.kind, cut, ticks, sides),
+    ]
+    title = f"{name} against {survey.symbol or 'the data'}"
+    return Validation(_table(sides), _curves(sides), model, title, notes, provenance["rows"])
+
+
+def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Statistics]) -> list[str]:
+    held_out = (
+        f"Held out: {kind} was fitted afresh on the first {cut:.0%} of the time and judged on the rest."
+    )
+    return [
+        *([held_out] if cut else []),
+        f"{sides['data'].seconds:,.0f} s of data stand against {sides['simulated'].seconds:,.0f} s simulated. "
+        f"In both, events count {'on the two best ticks' if ticks == 2 else 'at the best quotes'} and inside "
+        "the spread, and the trades of one aggressive order count once. Hidden trades are left out.",
+    ]
+
+
+def _table(sides: dict[str, Statistics]) -> pd.DataFrame:
+    table = pd.DataFrame({name: side.summary() for name, side in sides.items()}).drop(["seconds", "events"])
+
+    def relative(column: str, base: str) -> pd.Series:
+        return (table[column] - table[base]) / table[base].abs().where(table[base] != 0)
+
+    table.insert(2, "error", relative("simulated", "data"))
+    table["halves_differ"] = relative("second_half", "first_half")
+    return table.reset_index(names="name")
+
+
+def _curves(sides: dict[str, Statistics]) -> dict[str, pd.DataFrame]:
+    by_side = {name: side.curves() for name, side in sides.items()}
+    mix = {name: [side.summary()[f"{kind}_share"] for kind in KINDS] for name, side in sides.items()}
+    curves = {"event_mix": pd.DataFrame(mix, index=KINDS)}
+    for name in by_side["data"]:
+        curve = pd.DataFrame({side: found[name] for side, found in by_side.items()}).sort_index()
+        # A bin that one side never fills has a share of 0, but a lag that it is too short for is unknown.
+        measured = dict.fromkeys(curve.columns[curve.notna().any()], 0.0)
+        curves[name] = curve.fillna(measured) if name in DISTRIBUTIONS else curve
+    return curves

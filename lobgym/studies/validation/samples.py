@@ -1,0 +1,96 @@
+"""The sessions on each side of a validation: stretches of the data, and simulations over the same hours."""
+
+import importlib
+import inspect
+import itertools
+import math
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lobgym.calibration import calibrate
+from lobgym.calibration.source import Source
+from lobgym.data.writers import write_table
+from lobgym.errors import LobgymError
+from lobgym.models.base import Model
+from lobgym.montecarlo.simulate import simulate
+from lobgym.progress import progress_bar
+
+_PILOT_EVENTS, _EVENTS_A_RUN, _EVENTS_IN_ALL = 20_000, 1_000_000, 5_000_000
+_REPEATS = 20
+_IMPACT_PARAMETERS = ("m", "tau", "alpha", "beta")
+
+
+def clocked(source: Source) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    """Each session, with the share of all the data's time that has passed at each of its rows."""
+    total, before = source.survey.seconds, 0.0
+    for session in source:
+        time = session["time"].to_numpy()
+        yield session, (before + time - time[0]) / total
+        before += time[-1] - time[0]
+        del session  # before the next day is read
+
+
+def between(session: pd.DataFrame, shares: np.ndarray, low: float, high: float = math.inf) -> pd.DataFrame:
+    return session.iloc[slice(*np.searchsorted(shares, [low, high]))]
+
+
+def refit(model: Model, source: Source, share: float) -> Model:
+    """The same kind of model, fitted the same way on the first `share` of the data.
+
+    Impact was aimed at a curve rather than at these events, so its parameters are kept.
+    """
+    accepted = inspect.signature(importlib.import_module(f"lobgym.calibration.{model.kind}").fit).parameters
+    options = {name: getattr(model, name) for name in _IMPACT_PARAMETERS if hasattr(model, name)}
+    if "rows" in model.provenance and "method" in model.provenance:  # else it is prose about a published fit
+        options["method"] = model.provenance["method"]
+    options = {name: value for name, value in options.items() if name in accepted}
+    # By way of files, as the fitter needs several passes and there may be more days than memory.
+    with tempfile.TemporaryDirectory(prefix="lobgym-") as folder:
+        for count, (session, shares) in enumerate(clocked(source)):
+            if len(early := between(session, shares, 0, share)):
+                write_table(early, Path(folder) / f"{count:06}.parquet")
+        try:
+            return calibrate(model.kind, folder, progress=source.progress, **options)
+        except LobgymError as error:
+            raise LobgymError(f"cannot fit on the first {share:.0%} of the data: {error}") from None
+
+
+def simulated(
+    model: Model, spans: Iterable[tuple[float, float]], seconds: float | None, seed: int, progress: bool
+) -> Iterator[pd.DataFrame]:
+    """Independent runs over the data's `spans` (first and last time of day), again and again."""
+    seeds = np.random.default_rng(seed)
+    spans = [(first, last) for first, last in spans if last > first]
+    pilot = simulate(_starting(model, spans[0][0]), events=_PILOT_EVENTS, seed=seed, levels=1)
+    gap = pilot["time"].iloc[-1] / _PILOT_EVENTS
+    if seconds is None:
+        lengths = [last - first for first, last in spans]
+        seconds = max(min(_REPEATS * sum(lengths), _EVENTS_IN_ALL * gap), max(lengths))
+    runs = [
+        piece
+        for first, last in spans
+        for piece in itertools.pairwise(
+            np.linspace(first, last, int((last - first) / gap / _EVENTS_A_RUN) + 2)
+        )
+    ]
+    left = seconds
+    with progress_bar("Simulating", seconds, progress) as advance:
+        for first, last in itertools.cycle(runs):
+            if left <= 1e-9 * seconds:
+                return
+            length = min(last - first, left)
+            run = simulate(_starting(model, first), length, seed=int(seeds.integers(2**63)), levels=1)
+            yield run.assign(time=run["time"] + first)
+            left -= length
+            advance(length)
+
+
+def _starting(model: Model, time_of_day: float) -> Model:
+    """To the nearest five minutes, since each distinct model needs its own warm-up."""
+    if not getattr(model, "time_of_day", None):
+        return model
+    return model.replace(start_time=round(time_of_day / 300) * 300 % 86_400)
