@@ -116,7 +116,7 @@ class MarketView:
                     for name, price, size, _ in self._levels(side)
                 ]
             )
-        title = f"{self._simulator.venue.model.kind.upper()} market at {self.time:,.3f} s"
+        title = f"{type(self._simulator.venue.model).__name__} market at {self.time:,.3f} s"
         return Ladder(title, self.tick_size, sides[BID], sides[ASK], self._facts())
 
     def _facts(self) -> dict[str, str]:

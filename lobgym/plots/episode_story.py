@@ -1,5 +1,6 @@
 """One episode: the quotes, own fills and lost races, and the inventory against its schedule."""
 
+import os
 from typing import Any
 
 import gymnasium
@@ -8,9 +9,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
+from lobgym.agents.acting import actor
+from lobgym.agents.baseline import Baseline
+from lobgym.agents.lookup import find
 from lobgym.display.ladder import COLOURS, counted
-from lobgym.envs.registry import full_id
 from lobgym.envs.single import LobEnv
+from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.market import Market
@@ -32,14 +36,12 @@ def episode(
 
     Args:
         source: An environment or a `Market` made with `log=True`, or an environment's id.
-        agent: Plays a new episode from `seed` first: anything that `lobgym.agents.make` takes. Without one,
-            the episode so far is plotted.
+        agent: Plays a new episode from `seed` first: a name, a policy, a function of the observation, or an
+            object with `predict`. Without one, the episode so far is plotted.
         options: The environment's, with an id.
     """
     if isinstance(source, str):
-        if agent is None:
-            raise LobgymError('with an id, name the agent that plays, as in episode(id, "twap")')
-        source = gymnasium.make(full_id(source), **{**options, "log": True})
+        source = _made(source, agent, options)
     elif options:
         raise LobgymError(f"options such as {next(iter(options))} go only with an environment's id")
     view = getattr(source, "unwrapped", source)
@@ -59,20 +61,36 @@ def episode(
     return saved(figure, path)
 
 
-def _play(env: Any, agent: Any, seed: int | None) -> None:
-    from lobgym import agents
+def _made(env_id: str, agent: Any, options: dict[str, Any]) -> Any:
+    """In the action mode that the agent needs, as in a benchmark, so that a row's seed replays it."""
+    if agent is None:
+        raise LobgymError('with an id, name the agent that plays, as in episode(id, "twap")')
+    task = make_task(env_id, options)
+    found = _found(agent, task)
+    mode = getattr(found._rule if isinstance(found, Baseline) else found, "action_mode", None)
+    return gymnasium.make(task.env_id, log=True, **({"action_mode": mode} if mode else {}) | task.given)
 
+
+def _found(agent: Any, task: Task) -> Any:
+    found = find(agent, task, {}) if isinstance(agent, str | os.PathLike) else agent
+    if not callable(getattr(found, "predict", found)):
+        raise LobgymError(f"an agent is a name, a function or an object with predict, not {agent!r:.80}")
+    return found
+
+
+def _play(env: Any, agent: Any, seed: int | None) -> None:
     if isinstance(env, Market):
         raise LobgymError("an agent plays in an environment, not in a Market")
     if not env.unwrapped._logged_levels:
         raise LobgymError("an episode is kept only with log=True")
-    player = agents.make(agent, env)
     observation, _ = env.reset(seed=seed)
-    state, starting, over = None, True, False
+    player, over = _found(agent, env.unwrapped._task), False
+    if isinstance(player, Baseline):
+        player.begin([] if seed is None else [seed])
+    act = actor(player)
     while not over:
-        action, state = player.predict(observation, state, np.array([starting]), deterministic=True)
-        observation, _, terminated, truncated, _ = env.step(action)
-        starting, over = False, terminated or truncated
+        observation, _, terminated, truncated, _ = env.step(act(observation))
+        over = terminated or truncated
 
 
 def _draw_quotes(axes: Any, view: LobEnv | Market, events: pd.DataFrame) -> None:

@@ -53,8 +53,7 @@ class _Desk:
         )
         self._seconds = entry("Seconds", "1")
         self._chosen = widgets.Dropdown(description="Order", **looks())
-        self._ladder = widgets.HTML(layout={"min_width": "480px"})
-        self._message = widgets.HTML(layout={"max_width": "440px"})
+        self._ladder, self._message = widgets.HTML(), widgets.HTML(layout={"min_height": "24px"})
         buy, sell, bid, ask = (
             partial(self._send, side, rest) for rest in (False, True) for side in ("buy", "sell")
         )
@@ -64,8 +63,7 @@ class _Desk:
             [self._chosen, button("Cancel", self._cancel)],
             [self._seconds, button("Advance", self._advance)],
         ]
-        controls = widgets.VBox([*map(widgets.HBox, rows), self._message], layout={"margin": "0 24px 0 0"})
-        self.box = widgets.Box([controls, self._ladder], layout={"flex_flow": "row wrap"})
+        self.box = widgets.VBox([*map(widgets.HBox, rows), self._message, self._ladder])
         self.box.market = market
         self.box._repr_mimebundle_ = partial(self._forms, self.box._repr_mimebundle_)
         self._refresh()

@@ -86,6 +86,13 @@ def test_an_episode_agrees_with_its_info(env_id):
     assert "lost race" not in drawn(plots.episode(env))
 
 
+@pytest.mark.parametrize("agent", ["twap", "peg", "random", lambda observation: [0, observation[2], 0]])
+def test_a_benchmark_row_is_replayed_from_its_seed(agent):
+    row = lobgym.benchmark("QR-Execution-v0", [agent], episodes=2, seed=4, quantity=9000).iloc[1]
+    figure = plots.episode("QR-Execution-v0", agent, seed=row["seed"], quantity=9000)
+    assert f"9,000 of 9,000, shortfall {row['shortfall_ticks']:.3f} ticks" in figure.get_suptitle()
+
+
 def test_a_trading_episode_ends_flat_within_its_limit():
     env, _ = played("lobgym/QR-Trading-v0", [1], max_inventory=900, horizon=20, steps=20)
     positions = drawn(plots.episode(env))["position"].get_ydata()
@@ -117,6 +124,7 @@ def test_a_market_is_plotted_from_its_start():
         (lambda: plots.episode(lobgym.Market("qr-msft"), steps=3), "steps"),
         (lambda: plots.episode("QR-Execution-v0"), "name the agent"),
         (lambda: plots.episode("QR-Execution", "twap"), "unknown environment"),
+        (lambda: plots.episode("QR-Execution-v0", 3), "an agent is a name"),
         (lambda: plots.episode(EVENTS), "not DataFrame"),
     ],
 )

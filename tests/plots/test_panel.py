@@ -13,8 +13,7 @@ class Hand:
 
     def __init__(self, **options):
         self.market = lobgym.Market("qr-msft", seed=0, **{"latency": 0, **options})
-        controls, self.ladder = plots.panel(self.market).children
-        *rows, self._message = controls.children
+        *rows, self._message, self.ladder = plots.panel(self.market).children
         self.widgets = {widget.description: widget for row in rows for widget in row.children}
 
     def click(self, button, **entries):
