@@ -7,7 +7,7 @@ import numpy as np
 
 from lobgym.envs.records import UPDATE
 from lobgym.envs.task import Task
-from lobgym.envs.working import _BEHIND_GAIN
+from lobgym.envs.working import BEHIND_GAIN
 
 _LEAST_GAP = 2.0**-25  # float32 rounds a huge figure's squashed value up to 1
 
@@ -67,7 +67,7 @@ class Parent(Reading):
     @cached_property
     def step(self) -> np.ndarray:
         """From `behind`, since `time_left` cannot tell a late decision from the next step's early one."""
-        passed = self.unsquashed("behind") / _BEHIND_GAIN + 1 - self["quantity_left"]
+        passed = self.unsquashed("behind") / BEHIND_GAIN + 1 - self["quantity_left"]
         return np.clip(np.rint(passed * self.steps), 0, self.steps - 1)
 
     @property

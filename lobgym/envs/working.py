@@ -13,7 +13,7 @@ from lobgym.envs.features import FIRST_OWN_FEATURE, side_of, squash
 from lobgym.envs.records import UPDATE
 
 OWN_FEATURES = ("quantity_left", "behind", "pace", "child_size", "resting", "queue_ahead", "offset")
-_BEHIND_GAIN = 4.0
+BEHIND_GAIN = 4.0
 _ANY_PRICE = -FAR // 2
 
 
@@ -105,7 +105,7 @@ def describe_order(exchange: Record, plan: Record, episode: Record, seen: np.nda
     left, child = shares_left(exchange, episode) / episode.size, episode.size / plan.steps
     first = FIRST_OWN_FEATURE
     seen[first] = left
-    seen[first + 1] = squash(_BEHIND_GAIN * (left - 1.0 + episode.step / plan.steps))
+    seen[first + 1] = squash(BEHIND_GAIN * (left - 1.0 + episode.step / plan.steps))
     seen[first + 2] = squash(_pace(exchange, plan, episode) / child)
     seen[first + 3] = squash(child / plan.queue)
     seen[first + 4] = min(_resting(exchange) / (plan.max_pace * child), 1.0)

@@ -4,6 +4,7 @@ import lobgym
 from benchmarks.invariants import check
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("preset", lobgym.presets())
 def test_random_own_orders_keep_every_invariant(preset):
     events, orders = check(preset, 400_000)

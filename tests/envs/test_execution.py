@@ -85,6 +85,7 @@ def test_an_unchanged_order_keeps_its_place_and_only_the_difference_is_sent():
     assert own["price"].iloc[-1] == pytest.approx(own["price"].iloc[0] - 0.01)
 
 
+@pytest.mark.bounds
 def test_a_target_that_grows_past_the_limit_on_open_orders_is_still_met():
     env = gym.make(QR, action_mode="shares", horizon=1e-6, steps=400, wake="timer", latency=0)
     env.reset(seed=0)
@@ -120,6 +121,7 @@ def test_the_risk_penalty_is_apart_and_does_not_depend_on_the_step(steps, play):
     assert sum(rewards) == pytest.approx(-info["shortfall_ticks"] - info["risk_penalty"])
 
 
+@pytest.mark.bounds
 def test_side_size_latency_and_market_are_drawn_each_episode(play):
     options = {"side": "random", "quantity": (100, 900), "latency": 1.0, "latency_range": (1e-4, 1e-2)}
     env = gym.make(QR, market=["qr-msft", "nmzi-tsla"], steps=1, wake="timer", **options)

@@ -69,5 +69,10 @@ def test_the_signal_has_the_papers_deviation_and_half_life():
     assert np.corrcoef(deviations)[0, 1] == pytest.approx(0.5, abs=4 * 0.75 / 2000**0.5)
 
 
-def test_execution_can_see_the_signal_too():
-    assert gym.make("lobgym/QR-Execution-v0", alpha=True).unwrapped.observation_names[-1] == "signal"
+@pytest.mark.bounds
+@pytest.mark.parametrize("name", [QR, "lobgym/QR-Execution-v0"])
+def test_both_tasks_see_the_signal(name, play):
+    env = gym.make(name, alpha=True, log=True)
+    env.action_space.seed(0)
+    seen = np.array(play(env, lambda _: env.action_space.sample())[0])
+    assert seen[:, env.unwrapped.observation_names.index("signal")].std() > 0

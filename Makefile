@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints-dev.txt
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint test-bounds test-install speed
+
+demo: $(INSTALLED)
+	$(BIN)/lobgym demo
+
+test: $(INSTALLED)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# numba checks no index unless told to.
+test-bounds: $(INSTALLED)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n 2 -m bounds
+
+test-install: $(INSTALLED)
+	$(BIN)/python -m pytest -q -m install
+
+speed: $(INSTALLED)
+	$(BIN)/python benchmarks/speed.py
+
+# torch comes first and pinned: left to stable-baselines3, pip may fetch a CUDA build of several gigabytes.
+$(INSTALLED): pyproject.toml constraints-dev.txt
+	$(PYTHON) -m venv .venv
+	$(PIP) torch==2.13.0
+	$(PIP) --editable ".[dev]"
+	touch $@
