@@ -15,7 +15,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	rm -rf build/layers && mkdir -p build/layers  # laid out as in the wheel, with agents/ inside
+	cp -r lobgym build/layers && cp -r agents build/layers/lobgym
+	cd build/layers && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 # numba checks no index unless told to.
 test-bounds: $(INSTALLED)

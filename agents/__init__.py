@@ -47,7 +47,7 @@ def make_vec_env(
     try:
         from lobgym.agents.vec_env import LobVecEnv
     except ModuleNotFoundError as error:
-        raise LobgymError(f"this needs {error.name}: pip install 'lobgym[rl]'") from None
+        raise LobgymError(f"this needs {error.name}: install lobgym with its extra 'rl'") from None
     env = LobVecEnv(make_task(env_id, options), n_envs, threads)
     if seed is not None:
         env.seed(checked_seed(seed))

@@ -3,10 +3,10 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from lobgym.agents.baseline import Rule, Share
-from lobgym.agents.reading import Children, Parent
 from pydantic import Field
 
+from lobgym.agents.baseline import Rule, Share
+from lobgym.agents.reading import Children, Parent
 from lobgym.envs.task import Task
 
 Multiple = Annotated[float, Field(ge=0, le=1e6)]

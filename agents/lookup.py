@@ -13,9 +13,9 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
+
 from lobgym.agents import execution, trading
 from lobgym.agents.baseline import Baseline, Random, Rule
-
 from lobgym.envs.registry import task_name
 from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError, unknown

@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
-from lobgym.agents.baseline import Baseline, Rule, Share
-from lobgym.agents.reading import Reading
 from pydantic import Field
 
+from lobgym.agents.baseline import Baseline, Rule, Share
+from lobgym.agents.reading import Reading
 from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
 

@@ -57,7 +57,10 @@ def _fault(exchange: Record, thorough: bool) -> int:
                 own_best = min(own_best, order.level)
                 if order.left <= 0 or order.level < best:
                     return 6
-                if order.level <= edge and not 0 <= order.ahead <= others_at(exchange, side, order.level) + 1e-3:
+                if (
+                    order.level <= edge
+                    and not 0 <= order.ahead <= others_at(exchange, side, order.level) + 1e-3
+                ):
                     return 7
         if own_best != exchange.own_best[side] or exchange.own_touch[side] != own_at(exchange, side, best):
             return 5
@@ -115,7 +118,9 @@ def check(preset: str, events: int, **options: Any) -> tuple[int, int]:
         simulator.restart([0], [key])
         wanted = min(events - done, _EVENTS_A_MARKET)
         if fault := venue.compiled(_stress)(simulator.states, simulator.tables, tape, wanted, venue.lot_size):
-            raise AssertionError(f"{preset}, key {key}, event {simulator.exchange['events']}: {FAULTS[fault]}")
+            raise AssertionError(
+                f"{preset}, key {key}, event {simulator.exchange['events']}: {FAULTS[fault]}"
+            )
         done, orders = done + int(simulator.exchange["events"]), orders + int(simulator.exchange["last_id"])
     return done, orders
 

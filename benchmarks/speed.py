@@ -126,7 +126,9 @@ def growth() -> None:
 def start_up() -> None:
     def run(program: str, cache: str) -> float:
         started = time.perf_counter()
-        subprocess.run([sys.executable, "-c", program], check=True, env={**os.environ, "LOBGYM_CACHE_DIR": cache})
+        subprocess.run(
+            [sys.executable, "-c", program], check=True, env={**os.environ, "LOBGYM_CACHE_DIR": cache}
+        )
         return time.perf_counter() - started
 
     for model in ("QR", "NMZI", "Hawkes", "QR2015"):

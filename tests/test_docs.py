@@ -14,11 +14,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 def pages(wanted=lambda page: True):
-    return pytest.mark.parametrize("page", list(filter(wanted, PAGES)), ids=lambda page: str(page.relative_to(ROOT)))
+    return pytest.mark.parametrize(
+        "page", list(filter(wanted, PAGES)), ids=lambda page: str(page.relative_to(ROOT))
+    )
 
 
 @pages(lambda page: blocks(page, "python"))

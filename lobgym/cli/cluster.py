@@ -31,7 +31,7 @@ def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client, KilledWorker
     except ModuleNotFoundError:
-        raise LobgymError("--scheduler needs Dask: pip install 'lobgym[cluster]'") from None
+        raise LobgymError("--scheduler needs Dask: install lobgym with its extra 'cluster'") from None
     if not scheduler.strip():
         raise LobgymError("--scheduler is empty: give an address such as tcp://127.0.0.1:8786")
     try:

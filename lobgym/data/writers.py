@@ -36,12 +36,10 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write an event table as CSV, gzipped CSV or Parquet, with its tick size and symbol."""
     is_parquet = table_format(path) == "parquet"
     require_columns(table)
-    table = table.copy(deep=False)
     if is_parquet:
-        table.attrs = plain(table.attrs)
-        with atomic_path(path) as scratch:
-            table.to_parquet(scratch, index=False)
+        write_frame(table, path)
         return
+    table = table.copy(deep=False)
     for name in ("tick_size", "symbol"):
         if table.attrs.get(name) and name not in table:
             table[name] = table.attrs[name]
@@ -58,6 +56,17 @@ def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     safe = _as_text(frame).rename(columns=_inert)
     with _opened(path) as stream:
         safe.to_csv(stream, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def write_frame(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write any table as CSV or Parquet, by the suffix."""
+    if table_format(path) != "parquet":
+        write_csv(frame, path)
+        return
+    frame = frame.copy(deep=False)
+    frame.attrs = plain(frame.attrs)
+    with atomic_path(path) as scratch:
+        frame.to_parquet(scratch, index=False)
 
 
 def write_lobster(

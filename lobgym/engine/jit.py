@@ -13,12 +13,14 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 from lobgym.engine.fragments import fragment
 
@@ -59,8 +61,29 @@ def entry(function: Function, kernel: ModuleType | None = None) -> Function:
             home = _cached_source(copy)
             if home is not None:
                 copy.__code__ = copy.__code__.replace(co_filename=str(home))
-            _ENTRIES.setdefault(key, numba.njit(copy, nogil=True, cache=home is not None, **_OPTIONS))
+            dispatcher = numba.njit(copy, nogil=True, **_OPTIONS)
+            if home is not None:
+                with suppress(RuntimeError):  # numba's own cache folder, if one is set, may be read-only
+                    dispatcher._cache = _Cache(copy)
+            _ENTRIES.setdefault(key, dispatcher)
     return cast(Function, _ENTRIES[key])
+
+
+class _Cache(FunctionCache):
+    """A damaged file or a full disk costs a compilation, and no more."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # The public method first loads all of numba's library, which kernels do not call, for 0.4 s.
+            return self._load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
 
 
 def cache_root() -> Path:

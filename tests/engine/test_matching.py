@@ -40,7 +40,9 @@ def test_a_marketable_limit_order_rests_with_what_is_left(desk):
     assert (desk.best_bid, desk.best_ask, desk.size_at(10.03)) == (10.03, 10.04, 50)
 
 
-@pytest.mark.parametrize(("sold", "filled"), [(299, 0), (300, 0), (301, 1), (399, 99), (400, 100), (401, 100)])
+@pytest.mark.parametrize(
+    ("sold", "filled"), [(299, 0), (300, 0), (301, 1), (399, 99), (400, 100), (401, 100)]
+)
 def test_trades_around_the_queue_ahead_and_the_remainder(desk, sold, filled):
     order = desk.buy(100, price=10.00)
     desk.others_bid(1000, 10.00)
@@ -97,7 +99,12 @@ def test_an_order_behind_the_modelled_depth_is_there_when_the_price_comes(desk):
 def test_the_agent_never_trades_with_itself(desk):
     resting = desk.sell(100, price=10.02)
     taker = desk.buy(150)
-    assert (resting.status, resting.filled, taker.average_price, desk.position) == ("cancelled", 0, 10.03, 150)
+    assert (resting.status, resting.filled, taker.average_price, desk.position) == (
+        "cancelled",
+        0,
+        10.03,
+        150,
+    )
 
 
 def test_fees_and_rebates(desk_of):

@@ -26,7 +26,9 @@ def play():
         """A whole episode under one action, or a function of the observation: observations, rewards, info."""
         seen, rewards, done = [env.reset(seed=seed)[0]], [], False
         while not done:
-            observation, reward, done, truncated, info = env.step(action(seen[-1]) if callable(action) else action)
+            observation, reward, done, truncated, info = env.step(
+                action(seen[-1]) if callable(action) else action
+            )
             assert not truncated
             seen.append(observation)
             rewards.append(reward)

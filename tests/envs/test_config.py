@@ -8,7 +8,9 @@ QR = "lobgym/QR-Execution-v0"
 CONFIG = '# café\nside = "sell"\nquantity = 700\nsteps = 5\n\n[params]\nm = 0\n'
 
 
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")]
+)
 def test_a_config_overrides_the_id_and_keywords_override_it(tmp_path, play, encoding, newline):
     (tmp_path / "mine.toml").write_text(CONFIG, encoding=encoding, newline=newline)
     env = gym.make(QR, config=tmp_path / "mine.toml", steps=4)
@@ -26,7 +28,12 @@ def test_a_market_file_is_found_beside_its_config_and_sets_the_default_size(tmp_
 
 @pytest.mark.parametrize(
     ("text", "named"),
-    [("steps = ", "not valid TOML"), ("", "no option"), ("stepz = 5", "Did you mean 'steps'"), ("steps = 0", "steps")],
+    [
+        ("steps = ", "not valid TOML"),
+        ("", "no option"),
+        ("stepz = 5", "Did you mean 'steps'"),
+        ("steps = 0", "steps"),
+    ],
 )
 def test_a_bad_config_is_named(tmp_path, text, named):
     (tmp_path / "mine.toml").write_text(text)

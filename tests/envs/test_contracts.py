@@ -66,7 +66,9 @@ def assert_faces_agree(env_id, count=3, threads=1, **options):
         for place, info in enumerate(infos):
             last = info.pop("terminal_observation", seen[place])
             assert not info.pop("TimeLimit.truncated", False)
-            got[place] += [(last.tolist(), rewards[place], done[place], info), seen[place].tolist()][: 1 + done[place]]
+            got[place] += [(last.tolist(), rewards[place], done[place], info), seen[place].tolist()][
+                : 1 + done[place]
+            ]
     assert got == expected
 
 
@@ -92,14 +94,18 @@ def test_a_used_environment_a_fresh_one_and_a_logged_one_agree(env_id, play):
 
 
 @pytest.mark.parametrize("branch", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("make", [gym.make, lambda name: gym.make(name, log=True), lambda name: gym.make_vec(name, 2)])
+@pytest.mark.parametrize(
+    "make", [gym.make, lambda name: gym.make(name, log=True), lambda name: gym.make_vec(name, 2)]
+)
 def test_a_copy_branches_mid_episode(branch, make):
     env = make("lobgym/QR-Execution-v0")
     action = np.full(env.action_space.shape, 0.1)
     env.reset(seed=0)
     env.step(action)
     other = branch(env)
-    np.testing.assert_equal(*([each.step(action) for _ in range(10)] + [each.reset()] for each in (env, other)))
+    np.testing.assert_equal(
+        *([each.step(action) for _ in range(10)] + [each.reset()] for each in (env, other))
+    )
 
 
 @pytest.mark.parametrize("wake", ["timer", "update", "imbalance", 50])

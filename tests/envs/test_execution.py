@@ -101,7 +101,9 @@ def test_twap_loses_races_after_updates_and_none_without_latency():
 
 
 def test_impact_matters_and_is_the_same_for_both_sides(execution_id):
-    buy, sell = (outcomes(execution_id, TWAP, 1000, side=side)["drift_cost_ticks"] for side in ("buy", "sell"))
+    buy, sell = (
+        outcomes(execution_id, TWAP, 1000, side=side)["drift_cost_ticks"] for side in ("buy", "sell")
+    )
     error = buy.std() / 1000**0.5
     assert buy.mean() > 3 * error
     assert abs(buy.mean() - sell.mean()) < 4 * 2 * error  # the same seeds make their noises opposite

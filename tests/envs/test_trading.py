@@ -33,7 +33,9 @@ def decisions(**options):
     env, rows = gym.make(QR, horizon=60, steps=30, log=True, **options), []
     env.reset(seed=1)
     while not env.step([0])[2]:
-        rows.append((env.unwrapped.time, env.unwrapped.imbalance, int(env.unwrapped._simulator.exchange["events"])))
+        rows.append(
+            (env.unwrapped.time, env.unwrapped.imbalance, int(env.unwrapped._simulator.exchange["events"]))
+        )
     return *np.array(rows).T, env.unwrapped.events()
 
 

@@ -26,14 +26,19 @@ def test_orders_fills_position_and_cash_agree(preset, orders, seed):
     market = Market(preset, seed=seed)
     for buying, size, behind, ioc in orders:
         touch, step = (market.best_bid, -market.tick_size) if buying else (market.best_ask, market.tick_size)
-        (market.buy if buying else market.sell)(size, None if behind is None else touch + behind * step, ioc=ioc)
+        (market.buy if buying else market.sell)(
+            size, None if behind is None else touch + behind * step, ioc=ioc
+        )
         market.advance(events=200)
         assert market.best_bid < market.best_ask
     fills, table = market.fills(), market.orders()
     signed = np.where(fills["side"] == "buy", 1, -1) * fills["size"]
     assert market.position == signed.sum()
     assert round(market.cash * 100) == -(signed * (fills["price"] * 100).round()).sum()
-    assert table["filled"].tolist() == fills.groupby("order")["size"].sum().reindex(table["id"], fill_value=0).tolist()
+    assert (
+        table["filled"].tolist()
+        == fills.groupby("order")["size"].sum().reindex(table["id"], fill_value=0).tolist()
+    )
     open_orders = table[table["status"] == "open"]
     assert market.book()["own"].sum() == (open_orders["size"] - open_orders["filled"]).sum()
 

@@ -21,7 +21,9 @@ def command(
     seed: Seed = 0,
     out: Annotated[
         list[Path] | None,
-        typer.Option(help="The whole curve (.csv, .parquet) or its plot (.png, .svg, .pdf). Repeat for more."),
+        typer.Option(
+            help="The whole curve (.csv, .parquet) or its plot (.png, .svg, .pdf). Repeat for more."
+        ),
     ] = None,
     settings: Settings = None,
     workers: Workers = 1,
@@ -52,7 +54,9 @@ def command(
     if as_json:
         print_json(curve, **curve.attrs)
         return
-    title = "A {side} of {quantity:,} shares in {children:,} children over {duration:g} s".format(**curve.attrs)
+    title = "A {side} of {quantity:,} shares in {children:,} children over {duration:g} s".format(
+        **curve.attrs
+    )
     print_table(curve.iloc[::_EVERY_NTH_ROW], title, {"impact_ticks": "{:.2f}", "stderr": "{:.2f}"})
     for path in out or []:
         print(f"Wrote {path}")
