@@ -58,6 +58,7 @@ TABLES = np.dtype(
         ("exponential_clock", "?"),
         ("m", "f8"),
         ("clip_root", "f8"),
+        ("own_limit", "f8"),  # the |φ| past which own flow waits
         ("decay_step", "f8"),  # seconds
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
@@ -74,6 +75,7 @@ MEMORY = np.dtype(
         ("size", "i8"),
         ("boosted_side", "i8"),
         ("boost", "f8"),  # e^|bias| - 1
+        ("backlog", "f8"),  # own flow that has yet to enter φ
         ("impact", "f8", (DECAYS,)),  # the parts of φ
     ],
     align=True,
@@ -82,7 +84,11 @@ MEMORY = np.dtype(
 
 @jit
 def _update_bias(state: Record, tables: Record, flow: float) -> None:
-    """Bring φ up to date and add `flow` to it. It decays in steps; `exchange.memory_time` is the next."""
+    """Bring φ up to date and add `flow` to it. It decays in steps; `exchange.memory_time` is the next.
+
+    The backlog enters as far as `own_limit` allows. Fed in at once, a large order would meet an exponentially
+    large answer, which pushes the price below where it began and pays for the order.
+    """
     exchange, memory = state.exchange, state.memory
     while exchange.memory_time <= exchange.time:
         exchange.memory_time += tables.decay_step
@@ -92,6 +98,13 @@ def _update_bias(state: Record, tables: Record, flow: float) -> None:
     for part in range(DECAYS):
         memory.impact[part] += flow * tables.weights[part]
         impact += memory.impact[part]
+    if memory.backlog:
+        lowest, highest = min(-tables.own_limit - impact, 0.0), max(tables.own_limit - impact, 0.0)
+        admitted = min(max(memory.backlog, lowest), highest)
+        memory.backlog -= admitted
+        impact += admitted
+        for part in range(DECAYS):
+            memory.impact[part] += admitted * tables.weights[part]
     bias = tables.m * impact
     if exchange.rules.signal_strength:
         bias -= exchange.rules.signal_strength * current_signal(exchange)
@@ -183,12 +196,14 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
 def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
     rules = state.exchange.rules
     if kind == OWN_TRADE and rules.self_impact:
-        lots = size / tables.lot
-        _update_bias(
-            state,
-            tables,
-            (2 * side - 1) * (lots / tables.clip_root if rules.linear_flow else math.sqrt(lots)),
-        )
+        sign, lots, flow = 2 * side - 1, size / tables.lot, 0.0
+        if rules.linear_flow:
+            # A gap closes from both sides, so an order that opens one moves the price half as far a share.
+            weight = min(0.5 + 2.0 / spread(state.exchange), 1.0)
+            state.memory.backlog += sign * weight * lots / tables.clip_root
+        else:
+            flow = sign * math.sqrt(lots)
+        _update_bias(state, tables, flow)
 
 
 @jit
@@ -196,5 +211,6 @@ def mirror(state: Record, tables: Record) -> None:
     memory = state.memory
     memory.event ^= 8
     memory.boosted_side ^= 1
+    memory.backlog = -memory.backlog
     for part in range(DECAYS):
         memory.impact[part] = -memory.impact[part]

@@ -20,6 +20,7 @@ from lobgym.models.qr.parameters import (
 
 _EVENT_CODES = (8 * np.arange(2)[:, None] + np.arange(len(EVENTS))).ravel()
 _STEPS_PER_TAU = 100
+_LARGEST_OWN_BIAS = np.log(2)  # own flow at most doubles the chance of a trade against it
 
 
 @cache
@@ -41,6 +42,7 @@ def build_tables(model: QR) -> np.ndarray:
     tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.m
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clip_root"] = model.clip**0.5
+    tables["own_limit"] = _LARGEST_OWN_BIAS / max(model.m, 1e-30)
     tables["depth_edges"] = [*model.depth_edges, *[2**62] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
