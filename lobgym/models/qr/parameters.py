@@ -24,6 +24,10 @@ MAX_LAWS = 512
 LEVELS = 4
 
 Index = Annotated[int, Field(ge=0)]
+Strength = Annotated[float, Field(ge=0, le=100)]
+Tau = Annotated[float, Field(ge=0.1, le=1e5)]
+Beta = Annotated[float, Field(gt=0, le=10)]
+Clip = Annotated[float, Field(ge=1e-3, le=1e6)]
 
 
 class Mixture(Checked):
@@ -45,12 +49,12 @@ class QR(Model):
 
     kind: ClassVar[str] = "qr"
 
-    m: Annotated[float, Field(ge=0, le=100)] = 0.0
+    m: Strength = 0.0
     """How strongly the impact state tilts trades against itself."""
-    tau: Annotated[float, Field(ge=0.1, le=1e5)] = 50.0
-    beta: Annotated[float, Field(gt=0, le=10)] = 1.5
+    tau: Tau = 50.0
+    beta: Beta = 1.5
     """A trade weighs (1 + t/tau)^-beta in the impact state after t seconds."""
-    clip: Annotated[float, Field(ge=1e-3, le=1e6)] = 2.0
+    clip: Clip = 2.0
     """The child size, in lots, that `m` was calibrated with."""
     clock: Literal["mixture", "exponential"] = "mixture"
     whole_lots: bool = False

@@ -1,0 +1,114 @@
+"""m by simulation: the value whose mean price path, around a parent order, is nearest a target's shape."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lobgym.market.venue import Venue
+from lobgym.models.qr.parameters import QR
+from lobgym.montecarlo.impact import impact
+
+KEPT_SHARE = 0.2
+"""Of the impact without feedback, at least this much must be left at the end. Below 0, buying would pay."""
+PAPER_DURATION, PAPER_AFTER = 600.0, 3000.0
+ROUGH_ROUNDS = (1 / 32, 1 / 32, 1 / 32, 1 / 16)  # each round's share of the paths
+FINE_ROUNDS = (1 / 8, 1 / 4, 1 / 2)
+_EVENTS, _FEWEST_PATHS, _MOST_PATHS = 3e8, 16, 50_000
+_LARGEST_M = 10.0
+_FACTORS = np.linspace(0, 3, 601)  # of the last m, among which the next is chosen
+_NEAR = 1.35
+
+
+def paper_shape(times: np.ndarray, duration: float = PAPER_DURATION) -> np.ndarray:
+    """The target of section 4.1: a square root, then its decay. It is 1 when the order ends."""
+    return np.sqrt(times / duration) - np.sqrt(np.maximum(times / duration - 1, 0))
+
+
+@dataclass(frozen=True)
+class Parent:
+    """A TWAP in the model's clips, watched for `after` seconds more."""
+
+    quantity: int
+    duration: float = PAPER_DURATION
+    after: float = PAPER_AFTER
+
+
+@dataclass(frozen=True)
+class Choice:
+    m: float
+    limited: bool
+    """Whether `KEPT_SHARE` held it back."""
+    figures: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Search:
+    effort: float
+    seeds: Iterator[int]
+    executor: Executor | None
+    advance: Callable[[float], None]
+
+    def run(
+        self,
+        model: QR,
+        parent: Parent,
+        target: Callable[[np.ndarray], np.ndarray] | None,
+        rounds: tuple[float, ...],
+        guarded: bool = True,
+    ) -> Choice | None:
+        """Start from `model.m`. With no `target`, find the largest safe m. None if no impact can be seen.
+
+        What feedback takes off the path is nearly in proportion to m. So each round measures it at one m and
+        scales it to choose the next, and the last rounds' paths all count toward the answer.
+        """
+        bare = model.replace(m=0.0)
+        events = Venue(bare, {}).scales.events_per_second * (parent.duration + parent.after)
+        paths = min(_EVENTS / events, _MOST_PATHS) * self.effort
+        free = self._curve(bare, Parent(parent.quantity, parent.duration, 0.0), paths * sum(rounds))
+        if free["impact_ticks"].iloc[-1] < 4 * free["stderr"].iloc[-1]:
+            return None
+        m, runs = model.m, []
+        for share in rounds:
+            curve = self._curve(model.replace(m=m), parent, paths * share)
+            times = curve["time"].to_numpy()
+            unchecked = np.interp(times, free["time"], free["impact_ticks"])
+            runs.append((m, share, (unchecked - curve["impact_ticks"].to_numpy()) / m))
+            near = [run for run in runs if abs(math.log(run[0] / m)) < math.log(_NEAR)]
+            slope = np.average([run[2] for run in near], axis=0, weights=[run[1] for run in near])
+            curves = unchecked - np.outer(m * _FACTORS, slope)
+            peaks = curves[:, np.searchsorted(times, parent.duration)]
+            losses = -_FACTORS if target is None else _misfits(curves, peaks, target(times))
+            allowed = curves[:, -1] >= KEPT_SHARE * unchecked[-1] if guarded else peaks > 0
+            best = int(np.where(allowed, losses, np.inf).argmin())
+            chosen = min(m * _FACTORS[best], _LARGEST_M)
+            m = max(chosen, m / 3)
+            self.advance(share)
+        figures = {
+            "quantity": parent.quantity,
+            "peak_ticks_without": float(unchecked[-1]),
+            "peak_ticks": float(peaks[best]),
+            "share_of_peak_left": float(curves[best, -1] / peaks[best]),
+        }
+        return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), figures)
+
+    def _curve(self, model: QR, parent: Parent, paths: float) -> pd.DataFrame:
+        children = round(parent.quantity / (model.clip * model.lot_size))
+        return impact(
+            model,
+            parent.quantity,
+            min(max(children, 1), parent.quantity, 100_000),
+            parent.duration,
+            parent.after,
+            max(round(paths), _FEWEST_PATHS),
+            next(self.seeds),
+            executor=self.executor,
+        )
+
+
+def _misfits(curves: np.ndarray, peaks: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The mean square between each curve over its peak and `target`, which is NaN where it is unknown."""
+    return np.nanmean((curves / np.maximum(peaks, 1e-9)[:, None] - target) ** 2, axis=1)

@@ -1,0 +1,99 @@
+"""The refinement: tilt the counted tables, as little as will do, until simulation gives the data's figures.
+
+A cell forgets what the real book remembers, so small errors in each step pile up in queues and prices. Each
+tilt multiplies one family of probabilities, which is the least change in relative entropy that moves its mean.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lobgym.calibration.qr.figures import figure_sums, figures_from
+from lobgym.calibration.qr.tables import rounded
+from lobgym.models.qr.parameters import ADD_1, CANCEL_1, EVENTS, IMBALANCE_BINS, QR, TRADE
+from lobgym.montecarlo.simulate import simulate
+
+TILTS = ("pace", "adding", "trading", "depletion", "holding")
+_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4])  # steps that move the figures well clear of their noise
+_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, np.inf])  # by figure, relative
+_PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0])  # how each figure scales with the pace
+_LARGEST_STEP, _LARGEST_TILT = 2.0, 5.0  # in probes
+_RUN_EVENTS, _PROBE_RUNS = 250_000, 4
+
+
+def tilted(
+    model: QR,
+    pace: float = 0.0,
+    adding: float = 0.0,
+    trading: float = 0.0,
+    depletion: float = 0.0,
+    holding: float = 0.0,
+) -> QR:
+    """`model` with each family of events weighed by e to its tilt, and its clock sped up by e to `pace`.
+
+    `depletion` is for cancellations from the thinner queue. `holding` defends a thin queue that the price has
+    just moved onto: counted cells let it fall back far sooner than the real one does.
+    """
+    logs = np.zeros((*model.cell_shape, len(EVENTS)))
+    thin = np.maximum(np.linspace(1, -1, IMBALANCE_BINS), 0)
+    logs[0, ..., ADD_1] += adding
+    logs[..., TRADE] += trading
+    logs[..., CANCEL_1] += depletion * thin
+    if model.last_move:
+        for event, sign in ((ADD_1, 1), (CANCEL_1, -1), (TRADE, -1)):
+            logs[0, :, 1, :, event] += sign * holding * thin
+    weights = model.both_sides(np.multiply(model.probabilities, np.exp(logs).reshape(-1, len(EVENTS))))
+    return model.replace(
+        probabilities=rounded((weights / weights.sum(axis=(-1, -2), keepdims=True))[..., 0, :]),
+        mean_gaps=rounded(np.clip(np.multiply(model.mean_gaps, np.exp(-pace)), 1e-7, 1e5)),
+    )
+
+
+def simulated_figures(model: QR, runs: float, seeds: Iterator[int]) -> dict[str, float]:
+    tables = (simulate(model, events=_RUN_EVENTS, seed=next(seeds), levels=1) for _ in range(math.ceil(runs)))
+    return figures_from(np.sum([figure_sums(table) for table in tables], axis=0))
+
+
+class Refinement:
+    """Gauss-Newton on the logarithms of the figures. Tilts are counted in probes, and held toward 0.
+
+    Each step fits a plane through all the simulations so far, the near ones above all, so noise averages out.
+    """
+
+    def __init__(self, target: dict[str, float], effort: float, seeds: Iterator[int]) -> None:
+        self._target, self._effort, self._seeds = _logs(target), effort, seeds
+        self._place = np.zeros(len(TILTS))
+        self._trials: list[tuple[np.ndarray, int, np.ndarray]] = []
+
+    @property
+    def tilts(self) -> dict[str, float]:
+        return dict(zip(TILTS, (self._place * _PROBES).round(4).tolist(), strict=True))
+
+    def step(self, counted: QR, runs: int, probe: int = 0) -> None:
+        """One step, from `runs` simulations. With a `probe` of 1 or -1, each tilt is also tried that way."""
+        self._try(counted, self._place, runs)
+        for unit in np.eye(len(TILTS))[1:] if probe else ():
+            self._try(counted, self._place + probe * unit, _PROBE_RUNS)
+        places, counts, figures = (np.array(column) for column in zip(*self._trials, strict=True))
+        offsets, pace_slope = places - self._place, _PER_SECOND * _PROBES[0]
+        misses = figures - np.outer(offsets[:, 0], pace_slope) - self._target
+        weights = np.sqrt(counts / (1 + (offsets[:, 1:] ** 2).sum(axis=1)) ** 2)[:, None]
+        plane = np.column_stack([np.ones(len(places)), offsets[:, 1:]])
+        miss, *slopes = np.linalg.lstsq(plane * weights, np.nan_to_num(misses) * weights)[0]
+        importance = np.isfinite(misses).all(axis=0) / _TOLERANCES
+        step = np.linalg.lstsq(
+            np.vstack([np.column_stack([pace_slope, *slopes]) * importance[:, None], np.eye(len(TILTS))]),
+            -np.append(miss * importance, self._place),
+        )[0]
+        step /= max(np.abs(step).max() / _LARGEST_STEP, 1)
+        self._place = np.clip(self._place + step, -_LARGEST_TILT, _LARGEST_TILT)
+
+    def _try(self, counted: QR, place: np.ndarray, runs: int) -> None:
+        figures = simulated_figures(tilted(counted, *place * _PROBES), runs * self._effort, self._seeds)
+        self._trials.append((place, runs, _logs(figures)))
+
+
+def _logs(figures: dict[str, float]) -> np.ndarray:
+    """NaN for a figure of 0, which no factor can reach."""
+    return np.log([value if value > 0 else math.nan for value in figures.values()])
