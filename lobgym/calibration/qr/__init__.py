@@ -61,7 +61,14 @@ def fit(
     """docs/calibration-qr.md describes the options."""
     if isinstance(m, bool) or (isinstance(m, str) and m not in ("shape", "likelihood")):
         raise LobgymError(f"m must be a number, 'shape' or 'likelihood', not {m!r:.80}")
-    given = {"method": method, "tau": tau, "beta": beta, "clip": clip, "clock": clock, "components": components}
+    given = {
+        "method": method,
+        "tau": tau,
+        "beta": beta,
+        "clip": clip,
+        "clock": clock,
+        "components": components,
+    }
     given |= {"effort": effort} | ({} if isinstance(m, str) else {"m": m})
     options = checked(_Options, given, "qr calibration option")
     seeds = _seeds(whole_number("seed", seed, 0))
@@ -139,7 +146,12 @@ class _Simulations:
     """The refinement and the search for m, in turns, since each moves the other a little."""
 
     def __init__(
-        self, source: Source, options: _Options, statistics: dict[str, Any], seeds: Iterator[int], advance: Any
+        self,
+        source: Source,
+        options: _Options,
+        statistics: dict[str, Any],
+        seeds: Iterator[int],
+        advance: Any,
     ) -> None:
         self._options, self._statistics, self._seeds, self._advance = options, statistics, seeds, advance
         self._refinement = Refinement(statistics["data"], options.effort, seeds)
@@ -156,6 +168,8 @@ class _Simulations:
         if found and rule == "shape":
             counted = counted.replace(m=found.m)
         model = self._refined(counted, [(6, -1), (8, 0), (16, 0)])
+        if self._options.method != "paper":
+            model = self._search.with_bursts(model, self._statistics["data"]["mid_changes_per_hour"])
         if searching:
             start = model.replace(m=found.m if found and found.m else _FIRST_M)
             model = model.replace(m=self._final_m(start, target, aim, counted.m if rule != "shape" else None))

@@ -12,7 +12,7 @@ from lobgym.market.venue import Venue
 from lobgym.models.qr.parameters import QR
 from lobgym.montecarlo.impact import impact
 
-KEPT_SHARE = 0.2
+KEPT_SHARE = 0.18
 """Of the impact without feedback, at least this much must be left at the end. Below 0, buying would pay."""
 PAPER_DURATION, PAPER_AFTER = 600.0, 3000.0
 ROUGH_ROUNDS = (1 / 32, 1 / 32, 1 / 32, 1 / 16)  # each round's share of the paths
@@ -21,6 +21,7 @@ _EVENTS, _FEWEST_PATHS, _MOST_PATHS = 3e8, 16, 50_000
 _LARGEST_M = 10.0
 _FACTORS = np.linspace(0, 3, 601)  # of the last m, among which the next is chosen
 _NEAR = 1.35
+_BURSTS, _PAUSE = 20, 8.0  # the pause between them is in mid changes
 
 
 def paper_shape(times: np.ndarray, duration: float = PAPER_DURATION) -> np.ndarray:
@@ -66,8 +67,7 @@ class Search:
         scales it to choose the next, and the last rounds' paths all count toward the answer.
         """
         bare = model.replace(m=0.0)
-        events = Venue(bare, {}).scales.events_per_second * (parent.duration + parent.after)
-        paths = min(_EVENTS / events, _MOST_PATHS) * self.effort
+        paths = self._paths(bare, parent)
         free = self._curve(bare, Parent(parent.quantity, parent.duration, 0.0), paths * sum(rounds))
         if free["impact_ticks"].iloc[-1] < 4 * free["stderr"].iloc[-1]:
             return None
@@ -95,8 +95,23 @@ class Search:
         }
         return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), figures)
 
-    def _curve(self, model: QR, parent: Parent, paths: float) -> pd.DataFrame:
-        children = round(parent.quantity / (model.clip * model.lot_size))
+    def with_bursts(self, model: QR, mid_changes_per_hour: float) -> QR:
+        """`model` with its `burst_weight`: the same slow order, in whole queues against in slivers."""
+        seconds, queue = 3600 / max(mid_changes_per_hour, 1), max(model.queue_laws[0].mean, 1)
+        bare = model.replace(m=0.0)
+        parent = Parent(round(_BURSTS * queue), _BURSTS * _PAUSE * seconds, _PAUSE * seconds)
+        paths = self._paths(bare, parent) / 10
+        whole, slivers = (self._curve(bare, parent, paths, clip).iloc[-1] for clip in (queue, queue / 20))
+        seen = slivers["impact_ticks"] > 4 * slivers["stderr"]
+        weight = np.clip(whole["impact_ticks"] / slivers["impact_ticks"] - 1, 0, 2) if seen else 0.0
+        return model.replace(burst_weight=round(float(weight), 2), burst_seconds=float(f"{seconds:.3g}"))
+
+    def _paths(self, model: QR, parent: Parent) -> float:
+        events = Venue(model, {}).scales.events_per_second * (parent.duration + parent.after)
+        return min(_EVENTS / events, _MOST_PATHS) * self.effort
+
+    def _curve(self, model: QR, parent: Parent, paths: float, clip: float | None = None) -> pd.DataFrame:
+        children = round(parent.quantity / (clip or model.clip * model.lot_size))
         return impact(
             model,
             parent.quantity,

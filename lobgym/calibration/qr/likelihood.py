@@ -44,7 +44,8 @@ def most_likely(source: Source, model: QR, recipe: bool, tau: float | None, beta
     chances = model.both_sides(model.probabilities)
     chances = (chances[..., TRADE] / chances.sum(axis=(-1, -2))[..., None]).reshape(-1, 2)
     estimates = [
-        Estimate(*kernel, *_profile(chances, *sums)) for kernel, *sums in zip(kernels, visits, trades, strict=True)
+        Estimate(*kernel, *_profile(chances, *sums))
+        for kernel, *sums in zip(kernels, visits, trades, strict=True)
     ]
     return max(estimates, key=lambda estimate: estimate.gain)
 
@@ -90,7 +91,10 @@ def _profile(chances: np.ndarray, visits: np.ndarray, trades: np.ndarray) -> tup
     states, observed = _STATES[bins] / scale, np.array([trades[1] / scale, trades[0]])
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        boosted, other = against * np.exp(np.minimum(point[0] * states + point[1], 50)), along * np.exp(point[1])
+        boosted, other = (
+            against * np.exp(np.minimum(point[0] * states + point[1], 50)),
+            along * np.exp(point[1]),
+        )
         total = np.maximum(1 - against - along, 1e-12) + boosted + other
         expected = np.array([counts @ (boosted * states / total), counts @ ((boosted + other) / total)])
         return counts @ np.log(total) - point @ observed, expected - observed

@@ -32,6 +32,7 @@ DECAYS = 12
 EVENT_SLOTS = 16  # an event is 8 x side + its kind
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], np.float32)
 _MAX_BIAS = 30.0
+_ABSORBED = 0.25  # of the mean queue: own bursts up to this size move the price in proportion
 
 CELL = np.dtype(
     [
@@ -59,6 +60,9 @@ TABLES = np.dtype(
         ("m", "f8"),
         ("clip_root", "f8"),
         ("own_limit", "f8"),  # the |φ| past which own flow waits
+        ("burst_weight", "f8"),
+        ("burst_seconds", "f8"),
+        ("mean_queue", "f8"),
         ("decay_step", "f8"),  # seconds
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
@@ -76,6 +80,8 @@ MEMORY = np.dtype(
         ("boosted_side", "i8"),
         ("boost", "f8"),  # e^|bias| - 1
         ("backlog", "f8"),  # own flow that has yet to enter φ
+        ("burst", "f8"),  # own signed shares, fading over `burst_seconds`
+        ("burst_time", "f8"),  # of the last own trade
         ("impact", "f8", (DECAYS,)),  # the parts of φ
     ],
     align=True,
@@ -193,14 +199,24 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
 
 
 @jit
+def _own_weight(state: Record, tables: Record, sign: int, size: int) -> Any:
+    """How far this own trade moved the price a share, relative to a small one. The feedback must take back the
+    same part of each, or it would pay to buy in one way and sell in another."""
+    exchange, memory = state.exchange, state.memory
+    age = min(abs(exchange.time - memory.burst_time) / tables.burst_seconds, _MAX_BIAS)
+    memory.burst, memory.burst_time = memory.burst * exp(-age) + sign * size, exchange.time
+    pressure = (sign * memory.burst / tables.mean_queue - _ABSORBED) / (1.0 - _ABSORBED)
+    gap_closing = min(0.5 + 1.0 / spread(exchange), 1.0)  # a gap closes from both sides
+    return gap_closing * (1.0 + tables.burst_weight * min(max(pressure, 0.0), 1.0))
+
+
+@jit
 def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
     rules = state.exchange.rules
     if kind == OWN_TRADE and rules.self_impact:
         sign, lots, flow = 2 * side - 1, size / tables.lot, 0.0
         if rules.linear_flow:
-            # A gap closes from both sides, so an order that opens one moves the price half as far a share.
-            weight = min(0.5 + 2.0 / spread(state.exchange), 1.0)
-            state.memory.backlog += sign * weight * lots / tables.clip_root
+            state.memory.backlog += sign * _own_weight(state, tables, sign, size) * lots / tables.clip_root
         else:
             flow = sign * math.sqrt(lots)
         _update_bias(state, tables, flow)
@@ -211,6 +227,6 @@ def mirror(state: Record, tables: Record) -> None:
     memory = state.memory
     memory.event ^= 8
     memory.boosted_side ^= 1
-    memory.backlog = -memory.backlog
+    memory.backlog, memory.burst = -memory.backlog, -memory.burst
     for part in range(DECAYS):
         memory.impact[part] = -memory.impact[part]

@@ -56,6 +56,10 @@ class QR(Model):
     """A trade weighs (1 + t/tau)^-beta in the impact state after t seconds."""
     clip: Clip = 2.0
     """The child size, in lots, that `m` was calibrated with."""
+    burst_weight: Annotated[float, Field(ge=0, le=10)] = 0.0
+    burst_seconds: Annotated[float, Field(ge=1e-6, le=1e6)] = 5.0
+    """Own trades that take a whole queue within `burst_seconds` move the price further a share than small
+    ones, by this part. Under `own_flow="linear"` they weigh that much more in the impact state."""
     clock: Literal["mixture", "exponential"] = "mixture"
     whole_lots: bool = False
     """Whether queues are rounded up to whole lots before the imbalance is taken, as in the paper."""
