@@ -1,10 +1,13 @@
-"""Many markets run through one fixed schedule of market orders, in compiled code."""
+"""Many markets run through one fixed schedule of orders, in compiled code."""
+
+from typing import Any
 
 import numpy as np
 
-from lobgym.engine.gateway import AT_MARKET, send
-from lobgym.engine.jit import per_model
-from lobgym.engine.ladder import twice_mid
+from lobgym.engine.draws import Record
+from lobgym.engine.gateway import AT_MARKET, arrive, retract, send
+from lobgym.engine.jit import jit, per_model
+from lobgym.engine.ladder import best_of_others, others_at, touch, twice_mid
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
 from lobgym.engine.own_orders import wealth
 from lobgym.engine.state import ASK, BID, FAR
@@ -12,15 +15,77 @@ from lobgym.engine.tape import NO_TAPE
 from lobgym.market.simulator import Simulator
 from lobgym.market.venue import Venue
 
+# What a step sends. All but the first are cut so that the position does not pass the step's `goal`.
+(
+    MARKET_ORDER,
+    TAKE,  # a market order too
+    TAKE_QUEUE,  # the whole best queue
+    TAKE_ALL_BUT_ONE,  # of its shares
+    TAKE_IF_THIN,  # all that lies within `ticks` of the best price, if the order is large enough for that
+    TAKE_IF_THICK,  # only if twice the order's size lies there
+    QUOTE,  # keep one order resting, `ticks` better than other traders' best price
+    WITHDRAW,  # cancel it
+) = range(8)
+
 STEP = np.dtype(
     [
-        ("until", "f8"),  # run to this time
+        ("until", "f8"),  # run to this time, and for `wait` seconds at least
+        ("wait", "f8"),
         ("events", "i8"),  # or, if above 0, for this many events, should they come sooner
         ("sample", "?"),  # then note the mid and the wealth
-        ("shares", "i8"),  # then buy this many at the market, or sell if negative
+        ("shares", "i8"),  # then buy this many, or sell if negative
+        ("order", "i8"),
+        ("goal", "i8"),
+        ("ticks", "i8"),
     ],
     align=True,
 )
+
+
+@jit
+def _size_to_take(exchange: Record, step: Record, side: int) -> Any:
+    size, depth = abs(step.shares), touch(exchange, 1 - side)
+    if step.order == TAKE_QUEUE or step.order == TAKE_ALL_BUT_ONE:
+        return min(size, depth - (step.order == TAKE_ALL_BUT_ONE))
+    for behind in range(1, step.ticks + 1):
+        depth += others_at(exchange, 1 - side, exchange.best[1 - side] + behind)
+    if step.order == TAKE_IF_THIN:
+        return depth if depth <= size else 0
+    return 0 if step.order == TAKE_IF_THICK and depth < 2 * size else size
+
+
+@jit
+def _own_slot(exchange: Record, side: int) -> Any:
+    for slot in range(exchange.open_count):
+        if exchange.orders[slot].side == side:
+            return slot
+    return -1
+
+
+@per_model
+def _act(state: Record, tables: Record, tape: np.ndarray, step: Record) -> None:
+    exchange = state.exchange
+    side, sign = (BID, 1) if step.shares > 0 else (ASK, -1)
+    slot = _own_slot(exchange, side)
+    cap = FAR if step.order == MARKET_ORDER else sign * step.goal
+    if step.order < QUOTE:
+        size = _size_to_take(exchange, step, side)
+        cap -= exchange.orders[slot].left if slot >= 0 else 0
+        if min(size, cap - sign * exchange.ledger.position) > 0:
+            level = AT_MARKET if step.order <= TAKE else -exchange.best[1 - side]
+            send(state, tables, tape, side, level, size, False, cap)
+        return
+    level = max(best_of_others(exchange, side) - step.ticks, 1 - exchange.best[1 - side])
+    if step.order == QUOTE and slot >= 0 and exchange.orders[slot].level == level:
+        return
+    send(state, tables, tape, side, AT_MARKET, 0, False, cap)  # the messages travel together
+    slot = _own_slot(exchange, side)
+    if slot >= 0:
+        retract(state, tables, tape, slot, exchange.orders[slot].left)
+    size = min(abs(step.shares), cap - sign * exchange.ledger.position)
+    if step.order == QUOTE and size > 0:
+        exchange.last_id += 1
+        arrive(state, tables, tape, side, level, size, True)
 
 
 @per_model
@@ -37,23 +102,30 @@ def _follow(
         first_mid, sample = twice_mid(state.exchange), 0
         for index in range(len(script)):
             step = script[index]
-            run(state, tables[0], tape, step.until, step.events if step.events else ENDLESS, NO_THRESHOLD)
+            until = max(step.until, state.exchange.time + step.wait) if step.wait else step.until
+            run(state, tables[0], tape, until, step.events if step.events else ENDLESS, NO_THRESHOLD)
             if step.sample:
                 mids[path, sample] = (twice_mid(state.exchange) - first_mid) / 2
                 wealths[path, sample] = wealth(state.exchange)
                 sample += 1
             if step.shares:
-                side = BID if step.shares > 0 else ASK
-                send(state, tables[0], tape, side, AT_MARKET, abs(step.shares), False, FAR)
+                _act(state, tables[0], tape, step)
 
 
 def follow(venue: Venue, script: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[path, sample]: the mid's move in ticks, and wealth in ticks x shares. There is a path for each key."""
+    return follow_with_ledgers(venue, script, keys)[:2]
+
+
+def follow_with_ledgers(
+    venue: Venue, script: np.ndarray, keys: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`follow`, and each path's accounts at its end."""
     simulator = Simulator(venue, len(keys))
     simulator.restart(np.arange(len(keys)), keys)
     mids, wealths = np.zeros((2, len(keys), int(script["sample"].sum())))
     venue.compiled(_follow)(simulator.states, simulator.tables, NO_TAPE, script, mids, wealths)
-    return mids, wealths
+    return mids, wealths, simulator.states["exchange"]["ledger"]
 
 
 def path_keys(key: int, paths: range) -> np.ndarray:

@@ -1,0 +1,73 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
+from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.settings import MarketName, Seed, Settings, options_from
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FAILED = 1
+_FIGURES = ("mean", "ci_low", "ci_high")
+
+
+def command(
+    market: MarketName,
+    own_flow: Annotated[
+        str | None, typer.Option(help="How own orders weigh in the model: linear, or paper.", metavar="RULE")
+    ] = None,
+    settings: Settings = None,
+    size: Annotated[float, typer.Option(help="Scales the position that the manipulations build.")] = 1.0,
+    effort: Annotated[float, typer.Option(help="Scales the number of paths, for narrower intervals.")] = 1.0,
+    only: Annotated[str, typer.Option(help="Run just the manipulations with this in their name.")] = "",
+    seed: Seed = 0,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Try to milk a market. Exits with 1 if a manipulation that the environments allow earns money."""
+    from lobgym.errors import LobgymError
+    from lobgym.market.options import MarketOptions
+    from lobgym.settings import checked
+    from lobgym.studies.audit import audit
+
+    options = options_from(settings)
+    if own_flow is not None and options.setdefault("own_flow", own_flow) != own_flow:
+        raise LobgymError(f"--own-flow {own_flow} contradicts --set own_flow={options['own_flow']}")
+    checked(MarketOptions, options, "option")  # so that none is taken for an argument of `audit`
+    with executor_at(scheduler) as executor:
+        where = {"workers": workers, "executor": executor, "checkpoint": checkpoint, "progress": True}
+        table = audit(market, seed, size=size, effort=effort, only=only, **where, **options)
+    passed = bool(table["passed"].all())
+    if as_json:
+        print_json(table, market=market, seed=seed, passed=passed, **table.attrs)
+    else:
+        _show(table, market)
+    if not passed:
+        raise typer.Exit(FAILED)
+
+
+def _show(table: "pd.DataFrame", market: str) -> None:
+    earns, unclear = table["verdict"] == "earns", table[(table["verdict"] == "unclear") & table["allowed"]]
+    verdicts = table["verdict"].mask(earns, "earns: warning").mask(~table["passed"], "earns: FAILS")
+    print_table(
+        table[["name", *_FIGURES, "shares", "paths"]].assign(verdict=verdicts),
+        f"{market}: profit in ticks a share, with its 99% interval, buying first and selling first. "
+        f"A leg is {table.attrs['quantity']:,} shares in {table.attrs['seconds']:,.0f} s.",
+        dict.fromkeys(_FIGURES, "{:+.2f}"),
+    )
+    failures, warnings = (~table["passed"]).sum(), (earns & table["passed"]).sum()
+    outcome = f"FAILED: {failures}" if failures else "PASSED: none"
+    print(
+        f"\n{outcome} of the {table['allowed'].sum()} manipulations that the environments allow earned money."
+    )
+    if len(unclear):
+        print(
+            f"Unclear: {len(unclear)}, where a profit of up to {unclear['ci_high'].max():.2f} ticks a share "
+            "is not ruled out. Raise --effort to settle them."
+        )
+    if warnings:
+        print(f"Warnings: {warnings} earned with orders that no environment has, but `Market` does.")

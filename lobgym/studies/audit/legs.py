@@ -1,0 +1,102 @@
+"""Ways of moving a position, with sizes and times scaled to a market."""
+
+import math
+
+import numpy as np
+
+from lobgym.market.venue import Venue
+from lobgym.montecarlo.script import (
+    QUOTE,
+    TAKE,
+    TAKE_ALL_BUT_ONE,
+    TAKE_IF_THICK,
+    TAKE_IF_THIN,
+    TAKE_QUEUE,
+    WITHDRAW,
+)
+from lobgym.studies.audit.plays import Message, Phase
+
+LEG_EVENTS = 12_000  # about ten minutes of the MSFT hour, the QR paper's metaorder
+_PARTICIPATION = 0.6  # and its size
+_MOST_QUEUES = 30
+_INSIDE = 10**6  # ticks: as near the opposite price as an order can rest
+
+
+class Legs:
+    """Each method is a phase that moves the position to `goal`, upward if `way` is 1, or tries to."""
+
+    def __init__(self, venue: Venue, size: float = 1.0, events: float = LEG_EVENTS) -> None:
+        scales = venue.scales
+        self._venue, self._size, self.events = venue, size, events
+        self.lot, self.queue = venue.lot_size, max(round(scales.queue), 1)
+        volume = LEG_EVENTS * scales.volume_per_second / scales.events_per_second
+        usual = max(min(_PARTICIPATION * volume, _MOST_QUEUES * self.queue), 2 * self.lot)
+        self.quantity = min(max(round(float(f"{size * usual:.2g}")), 2), venue.max_order)
+        self._near_ticks = int(scales.spread_ticks / 4)
+        self._events_a_message = float(np.mean(venue.rules["latencies"])) * scales.events_per_second
+
+    def shorter(self, share: float) -> "Legs":
+        """The same pace, for this share of the time."""
+        return Legs(self._venue, self._size * share, self.events * share)
+
+    def repeat(
+        self, *messages: Message, times: float, events: float | None = None, on_updates: bool = False
+    ) -> Phase:
+        """At most once an event, and no more often than the latency allows."""
+        events = self.events if events is None else events
+        most = min(self.events, self.events / max(self._events_a_message * len(messages), 1e-9))
+        return Phase(messages, max(math.ceil(min(times, most)), 1), events, on_updates)
+
+    def wait(self, share: float) -> Phase:
+        return Phase((), 1, self.events * share)
+
+    def clips(self, way: int, goal: int, clip: float, speed: float = 1.0, on_updates: bool = False) -> Phase:
+        phase = self.repeat(
+            Message(TAKE, way), times=self.quantity / clip, events=self.events / speed, on_updates=on_updates
+        )
+        return phase._replace(messages=(Message(TAKE, way * math.ceil(self.quantity / phase.repeats), goal),))
+
+    def lots(self, way: int, goal: int) -> Phase:
+        return self.clips(way, goal, 2 * self.lot)
+
+    def tiny(self, way: int, goal: int) -> Phase:
+        return self.clips(way, goal, max(self.lot / 8, 1))
+
+    def blocks(self, way: int, goal: int) -> Phase:
+        return self.clips(way, goal, self.quantity / 10)
+
+    def fast(self, way: int, goal: int) -> Phase:
+        return self.clips(way, goal, 2 * self.lot, speed=10)
+
+    def after_updates(self, way: int, goal: int) -> Phase:
+        return self.clips(way, goal, max(self.lot / 2, 1), on_updates=True)
+
+    def sweep(self, way: int, goal: int) -> Phase:
+        return Phase((Message(TAKE, way * self.quantity, goal),))
+
+    def queues(self, way: int, goal: int, order: int = TAKE_QUEUE) -> Phase:
+        return self.repeat(Message(order, way * self.quantity, goal), times=1.3 * self.quantity / self.queue)
+
+    def all_but_one(self, way: int, goal: int) -> Phase:
+        return self.queues(way, goal, TAKE_ALL_BUT_ONE)
+
+    def thick(self, way: int, goal: int) -> Phase:
+        """Where a take moves the price least."""
+        take = Message(TAKE_IF_THICK, way * max(self.queue // 2, self.lot), goal, self._near_ticks)
+        return self.repeat(take, times=8 * self.quantity / self.queue)
+
+    def thin(self, way: int, goal: int) -> Phase:
+        """Where a take moves the price most."""
+        take = Message(TAKE_IF_THIN, way * max(self.queue // 8, self.lot), goal, 4 * self._near_ticks)
+        return self.repeat(take, times=self.events / 8, on_updates=True)
+
+    def alongside(self, phase: Phase, *messages: Message) -> Phase:
+        """`phase`, with these messages before each of its own."""
+        return phase._replace(messages=(*messages, *phase.messages))
+
+    def inside(self, shares: int, goal: int) -> Message:
+        return Message(QUOTE, shares, goal, _INSIDE)
+
+    def flicker(self, way: int, goal: int) -> Phase:
+        """Single shares, placed at the best price and cancelled."""
+        return self.repeat(Message(QUOTE, way, goal), Message(WITHDRAW, way), times=self.events / 2)
