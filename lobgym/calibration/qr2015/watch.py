@@ -1,0 +1,87 @@
+"""The 2015 model's price and queue statistics, taken event by event in compiled code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobgym.engine.jit import per_model
+from lobgym.engine.ladder import twice_mid
+from lobgym.engine.loop import NO_THRESHOLD, run
+from lobgym.engine.tape import NO_TAPE
+from lobgym.market.simulator import Simulator
+from lobgym.market.venue import Venue, key_of
+from lobgym.models.qr2015.parameters import QR2015, QUEUES
+
+
+@dataclass(frozen=True)
+class Watched:
+    moves: np.ndarray
+    """Of the mid, in ticks, over each window."""
+    continuations: int
+    alternations: int
+    """Of the reference price, estimated from the quotes as it is in data."""
+    volume_per_hour: float
+    first_two: np.ndarray
+    """[first queue's size, second's]: the share of the time, over both sides."""
+    third: np.ndarray
+
+    @property
+    def volatility(self) -> float:
+        return float(np.sqrt(np.mean(self.moves**2)))
+
+    @property
+    def eta(self) -> float:
+        return self.continuations / max(2 * self.alternations, 1)
+
+    def queue_law(self, queue: int) -> np.ndarray:
+        return self.third if queue == 2 else self.first_two.sum(axis=1 - queue)
+
+
+@per_model
+def _watch(
+    states: np.ndarray,
+    tables: np.ndarray,
+    tape: np.ndarray,
+    window: float,
+    moves: np.ndarray,
+    turns: np.ndarray,
+    first_two: np.ndarray,
+    third: np.ndarray,
+) -> None:
+    state = states[0]
+    exchange, units = state.exchange, state.memory.units
+    reference, direction = twice_mid(exchange) | 1, 0
+    for index in range(len(moves)):
+        opening, running = twice_mid(exchange), True
+        while running:
+            mid, held = twice_mid(exchange), min(exchange.next_time, (index + 1) * window) - exchange.time
+            for side in range(2):
+                first_two[units[side, 0], units[side, 1]] += held
+                third[units[side, 2]] += held
+            running = run(state, tables[0], tape, (index + 1) * window, 1, NO_THRESHOLD)
+            if twice_mid(exchange) != mid:
+                sign = 1 if twice_mid(exchange) > mid else -1
+                ticks = abs(twice_mid(exchange) - reference) // 2
+                if ticks:
+                    turned = direction == -sign
+                    turns[0] += ticks - turned
+                    turns[1] += turned
+                    reference, direction = reference + 2 * sign * ticks, sign
+        moves[index] = (twice_mid(exchange) - opening) / 2
+
+
+def watch(model: QR2015, window: float, windows: int, seed: int) -> Watched:
+    """One market, left alone for `windows` times `window` seconds."""
+    venue = Venue(model, {})
+    simulator = Simulator(venue)
+    simulator.restart([0], [key_of(seed)])
+    lengths = [len(model.independent[queue].add) for queue in range(QUEUES)]
+    moves, turns = np.zeros(windows), np.zeros(2, np.int64)
+    first_two, third = np.zeros(lengths[:2]), np.zeros(lengths[2])
+    venue.compiled(_watch)(
+        simulator.states, simulator.tables, NO_TAPE, window, moves, turns, first_two, third
+    )
+    volume = 3600 * int(simulator.exchange["ledger"]["market_volume"]) / (window * windows)
+    return Watched(
+        moves, int(turns[0]), int(turns[1]), volume, first_two / first_two.sum(), third / third.sum()
+    )

@@ -1,0 +1,1 @@
+"""The queue-reactive model of Huang, Lehalle and Rosenbaum (2015)."""
