@@ -1,8 +1,7 @@
 """The fitter of Huang, Lehalle and Rosenbaum's queue-reactive model."""
 
-import math
 import warnings
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from lobgym.calibration.qr.figures import figure_sums, figures_from
 from lobgym.calibration.qr2015.counts import count, size_sums, units_from
-from lobgym.calibration.qr2015.intensities import estimate, rescaled
+from lobgym.calibration.qr2015.intensities import estimate, first_queue_misfit, rescaled, time_shares
 from lobgym.calibration.qr2015.reference import fit_reference, measure
 from lobgym.calibration.source import Source
 from lobgym.errors import LobgymError, unknown, whole_number
@@ -29,66 +28,66 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
         if value not in choices:
             raise unknown(f"qr2015 {name}", value, choices)
     seed, refined = whole_number("seed", seed, 0), method == "refined"
-    sums = sum(source.map(_first_pass))
+    sizes, figures = (sum(parts) for parts in zip(*source.map(_first_pass), strict=True))
     survey = source.survey
     survey.require("qr2015", events=2000, trades=30, levels=QUEUES, spread=(0, 2.5), widest=4)
-    units, statistics = units_from(sums[0], refined)
-    data = figures_from(sums[1])
-    moves = statistics["continuations"] + statistics["alternations"]
-    if moves < _LEAST_MOVES or not statistics["alternations"] or not data["volatility_60s_ticks"] > 0:
-        raise LobgymError(
-            f"too little data: the reference price moves {moves} times in {survey.seconds:,.0f} seconds, and "
-            f"θ needs {_LEAST_MOVES} moves, both ways, over two minutes. Give more days or a longer window."
-        )
-    data["eta"] = statistics["continuations"] / (2 * statistics["alternations"])
+    units, statistics = units_from(sizes, refined)
+    data = figures_from(figures)
+    data["eta"] = _eta(statistics, data["volatility_60s_ticks"], survey.seconds)
 
-    counts = sum(source.map(partial(count, units)))
+    counts = reduce(np.add, source.map(partial(count, [units, units_from(sizes, False)[0]])))
     parameters = {"tick_size": survey.tick_size, "price": survey.price, "lot_size": units.event_sizes[0]}
-    parameters |= {"variant": variant, **vars(units), **estimate(counts, refined)}
+    parameters |= {"variant": variant, **vars(units), **estimate(counts[0], refined)}
     model = checked(QR2015, parameters, "qr2015 parameter")
     may_rescale = refined and variant != "poisson"
-    model, pace = fit_reference(
-        model, data["volatility_60s_ticks"], data["eta"], may_rescale, seed, source.progress
-    )
+    targets = data["volatility_60s_ticks"], data["eta"]
+    model, pace = fit_reference(model, *targets, may_rescale, seed, source.progress)
     if may_rescale:
         volume = measure(model, seed + 2, 5).volume_per_hour
         model = rescaled(model, trades=data["volume_per_hour"] / max(volume, 1))
 
-    watched = measure(model, seed + 3, 20)
+    statistics |= {"pace": round(pace, 3), **_compared(model, data, seed + 3, may_rescale)}
+    statistics["first_queue_misfit"] = {
+        "model": first_queue_misfit(counts[0], refined),
+        "papers_estimator": first_queue_misfit(counts[1], False),
+    }
+    statistics["queue_laws"] = [
+        time_shares(counts[0], queue, len(table.add)).round(5)
+        for queue, table in enumerate(model.independent)
+    ]
+    return model.replace(provenance={"method": method, "statistics": statistics})
+
+
+def _first_pass(session: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return size_sums(session), figure_sums(session)
+
+
+def _eta(statistics: dict[str, Any], volatility: float, seconds: float) -> float:
+    moves = statistics["continuations"] + statistics["alternations"]
+    if moves < _LEAST_MOVES or not statistics["alternations"] or not volatility > 0:
+        raise LobgymError(
+            f"too little data: the reference price moves {moves} times in {seconds:,.0f} seconds, and θ "
+            f"needs {_LEAST_MOVES} moves, both ways, over two minutes. Give more days or a longer window."
+        )
+    return statistics["continuations"] / (2 * statistics["alternations"])
+
+
+def _compared(model: QR2015, data: dict[str, float], seed: int, refined: bool) -> dict[str, Any]:
+    """The data's figures beside the model's, with a warning if they are far apart."""
+    watched = measure(model, seed, 20)
     ours = {
         "volatility_60s_ticks": watched.volatility,
         "eta": watched.eta,
         "best_queue": stationary_of(model).scales.queue,
         "volume_per_hour": watched.volume_per_hour,
     }
-    _warn_of_a_poor_fit(data, ours, may_rescale)
-    statistics |= {"pace": round(pace, 3)}
-    statistics |= {name: {"data": _short(data[name]), "model": _short(ours[name])} for name in ours}
-    # Lists, so the command leaves them out: the share of the time that the data spent at each size.
-    statistics["queue_laws"] = [
-        (seconds[: len(table.add)] / seconds.sum()).round(5)
-        for seconds, table in zip(counts[..., 0].sum(axis=1), model.independent, strict=True)
-    ]
-    return model.replace(provenance={"method": method, "statistics": statistics})
-
-
-def _first_pass(session: pd.DataFrame) -> Any:
-    """As an array of two objects, so that sessions add up."""
-    sums = np.empty(2, object)
-    sums[:] = size_sums(session), figure_sums(session)
-    return sums
-
-
-def _short(figure: float) -> float:
-    return float(f"{figure:.4g}")
-
-
-def _warn_of_a_poor_fit(data: dict[str, float], ours: dict[str, float], refined: bool) -> None:
+    pairs = {name: {"data": float(f"{data[name]:.4g}"), "model": float(f"{ours[name]:.4g}")} for name in ours}
     missed = [
-        f"{name} is {ours[name]:.3g} against the data's {data[name]:.3g}"
-        for name in ("volatility_60s_ticks", "eta", "best_queue")
-        if not math.isclose(ours[name], data[name], rel_tol=_POOR_FIT)
+        f"{name} is {pair['model']:,g} against the data's {pair['data']:,g}"
+        for name, pair in pairs.items()
+        if abs(pair["model"] - pair["data"]) > _POOR_FIT * pair["data"]
     ]
     if missed:
         instead = "the model qr" if refined else "the refined method with variant I"
         warnings.warn(f"the fit is poor: {', '.join(missed)}. Try {instead}.", stacklevel=4)
+    return pairs

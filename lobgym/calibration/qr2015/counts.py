@@ -1,12 +1,13 @@
 """What the fitter adds up over sessions: event sizes first, then events and time by queue size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr2015.queues import continuations_and_alternations, queues_of
+from lobgym.calibration.qr2015.queues import Queues, continuations_and_alternations, queues_of
 from lobgym.data.table import ADD, KINDS
 from lobgym.errors import LobgymError
 from lobgym.models.qr2015.parameters import CONDITIONS, MAX_QUEUE, QUEUES
@@ -65,10 +66,14 @@ def units_from(sums: np.ndarray, refined: bool) -> tuple[Units, dict[str, Any]]:
     return Units(tuple(sizes.tolist()), small, large), figures
 
 
-def count(units: Units, session: pd.DataFrame) -> np.ndarray:
-    """[queue, condition, size, column]. The columns are seconds, the events of each kind that met that size,
-    and the events of each kind that took the queue from that size or through it."""
+def count(choices: Sequence[Units], session: pd.DataFrame) -> np.ndarray:
+    """[choice of units, queue, condition, size, column]. The columns are seconds, the events of each kind
+    that met that size, and the events of each kind that took the queue from that size or through it."""
     queues = queues_of(session)
+    return np.array([_count_in(units, queues) for units in choices])
+
+
+def _count_in(units: Units, queues: Queues) -> np.ndarray:
     unit = np.array(units.event_sizes)
     sizes = np.minimum(-(-queues.shares // unit[:, None]), MAX_QUEUE)
     conditions = np.zeros_like(sizes)

@@ -31,7 +31,7 @@ def estimate(counts: np.ndarray, refined: bool) -> dict[str, Any]:
                 for pooled in [_pooled(part if _is_enough(part) else whole, refined)]
             ]
         )
-        poisson.append(_poisson(whole))
+        poisson.append(_poisson(independent[-1], whole[:, _SECONDS]))
     return {
         "independent": independent,
         "first_queue": conditional[0],
@@ -51,7 +51,22 @@ def rescaled(model: QR2015, pace: float = 1.0, trades: float = 1.0) -> QR2015:
         )
 
     names = ("independent", "first_queue", "second_queue")
-    return model.replace(**{name: [table(old) for old in getattr(model, name)] for name in names})
+    tables = {name: [table(old) for old in getattr(model, name)] for name in names}
+    return model.replace(
+        **tables, poisson=[_poisson(new, new.invariant_law()) for new in tables["independent"]]
+    )
+
+
+def time_shares(counts: np.ndarray, queue: int, sizes: int) -> np.ndarray:
+    """The share of the time that the data spent at each of a queue's first `sizes` sizes."""
+    seconds = counts[queue, :, :, _SECONDS].sum(axis=0)
+    return seconds[:sizes] / seconds.sum()
+
+
+def first_queue_misfit(counts: np.ndarray, refined: bool) -> float:
+    """The total variation between the first queue's invariant law and the data's."""
+    law = estimate(counts, refined)["independent"][0].invariant_law()
+    return round(float(1 - np.minimum(law, time_shares(counts, 0, len(law))).sum()), 4)
 
 
 def _is_enough(counts: np.ndarray) -> bool:
@@ -96,9 +111,9 @@ def _rounded(rates: np.ndarray, events: np.ndarray) -> Intensities:
     return Intensities(add=add, cancel=cancel, trade=trade, events=tuple(events.tolist()))
 
 
-def _poisson(counts: np.ndarray) -> PoissonRates:
-    seconds = counts[:, _SECONDS]
+def _poisson(table: Intensities, seconds: np.ndarray) -> PoissonRates:
+    """The baseline with the same flows, over `seconds` spent at each size."""
     exposures = np.maximum([seconds.sum(), seconds @ np.arange(len(seconds)), seconds[1:].sum()], 1e-9)
-    rates = np.clip(counts[:, _MET].sum(axis=0) / exposures, [_LEAST_RATE, _LEAST_RATE, 0], [1e5, 900, 1e5])
+    rates = np.clip(seconds @ table.rates() / exposures, [_LEAST_RATE, _LEAST_RATE, 0], [1e5, 900, 1e5])
     add, cancel, trade = (float(f"{rate:.4g}") for rate in rates)
     return PoissonRates(add=add, cancel_each=cancel, trade=trade)
