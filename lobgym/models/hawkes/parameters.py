@@ -132,9 +132,7 @@ class Hawkes(Model):
 
     @model_validator(mode="after")
     def _is_stable(self) -> Self:
-        # Inhibition is floored, so it cannot be counted on to hold excitation back.
-        exciting = self.norms(exciting_only=True)
-        radius = spectral_radius(exciting) * max(self.time_of_day, default=1.0)
+        radius = self.radius * max(self.time_of_day, default=1.0)
         if radius >= 1:
             peak = " at the busiest time of day" if self.time_of_day else ""
             raise ValueError(
@@ -157,6 +155,11 @@ class Hawkes(Model):
             if kernel.alpha > 0 or not exciting_only:
                 norms[EVENTS.index(kernel.target), EVENTS.index(kernel.source)] += kernel.integral()
         return norms
+
+    @property
+    def radius(self) -> float:
+        """The spectral radius of the exciting kernels. Inhibition is floored, so it cannot be counted on."""
+        return spectral_radius(self.norms(exciting_only=True))
 
     def lasting_impact(self, self_impact: bool = True) -> float:
         """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
@@ -193,7 +196,7 @@ class Hawkes(Model):
 
     def activity(self, seconds: np.ndarray) -> np.ndarray:
         factors = np.array(self.time_of_day or (1.0,))
-        levels = factors / (1 - factors * spectral_radius(self.norms(exciting_only=True)))
+        levels = factors / (1 - factors * self.radius)
 
         def level_at(clock: Any) -> Any:
             period = (self.start_time - self.day_start + np.maximum(clock, 0)) // PERIOD_SECONDS
