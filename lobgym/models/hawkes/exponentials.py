@@ -14,20 +14,21 @@ _LAGS = np.geomspace(1e-8, CUTOFF_SECONDS, 120)
 
 
 def shared_rates(kernels: Sequence[Kernel]) -> np.ndarray:
-    """Rising rates a second, evenly spaced in logarithm. Up to eight exponential kernels keep their own."""
+    """Rising rates a second, evenly spaced in logarithm. Exponential kernels keep their own if that helps."""
     initial = [kernel.beta * (kernel.gamma or 1 / _FASTEST_OVER_PEAK) for kernel in kernels]
     exact = sorted({kernel.beta for kernel in kernels if kernel.gamma is None})
     slowest = min([_SLOWEST_RATE, *initial])
     if len(exact) > DECAYS and all(kernel.gamma is None for kernel in kernels):
         slowest = exact[0]
-    rates = list(
-        np.geomspace(slowest, max([2 * slowest, *(_FASTEST_OVER_PEAK * r for r in initial)]), DECAYS)
-    )
-    if len(exact) <= DECAYS:
-        for rate in exact:
-            rates.pop(int(np.abs(np.log(np.divide(rates, rate))).argmin()))
-        rates += exact
-    return np.sort(rates)
+    fastest = max([2 * slowest, *(_FASTEST_OVER_PEAK * rate for rate in initial)])
+    even = np.geomspace(slowest, fastest, DECAYS)
+    if not 0 < len(exact) <= DECAYS:
+        return even
+    others = list(even)
+    for rate in exact:
+        others.pop(int(np.abs(np.log(np.divide(others, rate))).argmin()))
+    norms = np.abs([kernel.integral() for kernel in kernels])
+    return min(np.sort(others + exact), even, key=lambda rates: float(norms @ errors(kernels, rates)))
 
 
 def jumps(kernels: Sequence[Kernel], rates: np.ndarray) -> np.ndarray:
@@ -41,14 +42,10 @@ def jumps(kernels: Sequence[Kernel], rates: np.ndarray) -> np.ndarray:
     return table
 
 
-def worst_error(kernels: Sequence[Kernel], rates: np.ndarray) -> float:
-    """The largest error in any kernel's running integral, as a share of its norm."""
-    errors = (
-        _columns(rates) @ _shares(kernel.beta, kernel.gamma, tuple(rates))
-        - _target(kernel.beta, kernel.gamma)
-        for kernel in kernels
-    )
-    return max((float(np.abs(error).max()) for error in errors), default=0.0)
+def errors(kernels: Sequence[Kernel], rates: np.ndarray) -> np.ndarray:
+    """The largest error in each kernel's running integral, as a share of its norm."""
+    shapes, columns = [(kernel.beta, kernel.gamma) for kernel in kernels], _columns(rates)
+    return np.array([np.abs(columns @ _shares(*one, tuple(rates)) - _target(*one)).max() for one in shapes])
 
 
 @lru_cache(maxsize=4096)

@@ -36,16 +36,13 @@ from lobgym.models.hawkes.parameters import (
 )
 from lobgym.models.hawkes.queues import QUEUE_MEMORY, begin, follow, join_or_leave, queue_at
 
-# Own trades excite as at most this many of mean size at once, and as many again each second. With no limit, a
-# sweep would call up enough followers to take the position off the agent at the top.
-MAX_OWN_WEIGHT = 32.0
-
 TABLES = np.dtype(
     [
         *INTENSITY_TABLES,
         *ANCHOR_TABLES,
         ("orders_per_queue", "i8"),
         ("mean_trade", "f8"),
+        ("own_weight_limit", "f8"),
         ("geometric_scales", "f8", (len(TYPES),)),
         ("spikes", ALIAS, (len(TYPES), MAX_SPIKES + 1)),  # a size of 0 stands for the geometric part
     ],
@@ -123,8 +120,8 @@ def react(state: Record, tables: Record, kind: int, side: int, distance: int, si
         drop_anchor(state)
         if exchange.rules.linear_flow:
             used = max(memory.own_weight_clock - exchange.time, 0.0)
-            weight = min(size / tables.mean_trade, (1.0 - used) * MAX_OWN_WEIGHT)
-            memory.own_weight_clock = exchange.time + used + weight / MAX_OWN_WEIGHT
+            weight = min(size / tables.mean_trade, (1.0 - used) * tables.own_weight_limit)
+            memory.own_weight_clock = exchange.time + used + weight / tables.own_weight_limit
     elif exchange.rules.linear_flow or distance > 1:
         weight = 0.0
     elif distance >= 0:

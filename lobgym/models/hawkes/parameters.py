@@ -24,6 +24,7 @@ PERIOD_SECONDS = 1800.0
 MAX_PERIODS = 48
 MAX_SPIKES = 15
 MAX_ORDERS_PER_QUEUE = 100
+_OWN_CASCADE = 32.0  # events
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
@@ -169,6 +170,15 @@ class Hawkes(Model):
         """
         offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
         return 0.5 / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
+
+    @property
+    def own_weight_limit(self) -> float:
+        """Own trades excite as at most this many of mean size at once, and as many again each second.
+
+        With no limit, a sweep would call up enough followers to carry the price on, and could sell to them.
+        """
+        cascades = np.linalg.inv(np.eye(len(EVENTS)) - self.norms(exciting_only=True)).sum(axis=0) - 1
+        return _OWN_CASCADE / float(np.clip(cascades[2 * MARKET : 2 * MARKET + 2].max(), 1, _OWN_CASCADE))
 
     def tables(self) -> np.ndarray:
         from lobgym.models.hawkes.tables import build_tables

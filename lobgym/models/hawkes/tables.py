@@ -24,6 +24,7 @@ def build_tables(model: Hawkes) -> np.ndarray:
     tables["orders_per_queue"] = model.orders_per_queue
     constant, trades = model.sizes == "constant", model.order_sizes["market"]
     tables["mean_trade"] = trades.median if constant else trades.mean
+    tables["own_weight_limit"] = model.own_weight_limit
     for name, law in model.order_sizes.items():
         weights = {law.median: 1.0} if constant else {0: 1 - law.p, **law.spikes}
         tables["spikes"][TYPES.index(name)] = alias_table(

@@ -1,0 +1,158 @@
+"""The fitter of the compound Hawkes model."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lobgym.calibration.hawkes import baselines, floor
+from lobgym.calibration.hawkes.census import Census, by_event, poisson_rates
+from lobgym.calibration.hawkes.kernels import MAX_RADIUS, fit_kernels
+from lobgym.calibration.hawkes.laws import daily_profile, order_size_law, queue_law, rounded, time_of_day
+from lobgym.calibration.hawkes.tally import Tally
+from lobgym.calibration.source import Source
+from lobgym.errors import LobgymError, number, unknown, whole_number
+from lobgym.models import MarketLike, load_market
+from lobgym.models.hawkes.parameters import MAX_ORDERS_PER_QUEUE, PERIOD_SECONDS, SIZED_TYPES, TYPES, Hawkes
+from lobgym.progress import progress_bar
+from lobgym.settings import checked
+
+METHODS = {
+    "refined": "Least squares on a linear-log grid, then maximum likelihood with the floor at zero",
+    "paper": "Least squares on a linear-log grid, and shapes by AIC",
+}
+_FEWEST_OF_A_TYPE = 10
+_RATE_TOLERANCE = 0.15
+
+
+def fit(
+    source: Source,
+    *,
+    method: str = "refined",
+    seed: int = 0,
+    prune: float = 0.01,
+    sample: int = 400_000,
+    base: MarketLike | None = None,
+) -> Hawkes:
+    """
+    Args:
+        method: "paper" takes the kernels from least squares; "refined" goes on to maximum likelihood.
+        prune: Kernels with a smaller norm are dropped.
+        sample: About how many events the kernels are fitted on, at most. All else uses every event.
+        base: A Hawkes market to keep as it is, but for its time of day, which is fitted.
+    """
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    seed, prune = whole_number("seed", seed, 0, 2**62), number("prune", prune, 0, 1)
+    sample = whole_number("sample", sample, 10_000, 20_000_000)
+    if base is not None:
+        return _with_time_of_day(load_market(base), source)
+    tally = _tally(source, sample)
+    source.survey.require("hawkes", events=3000, trades=50, levels=2, spread=(0, 4))
+    _require_every_type(tally)
+    with progress_bar("Fitting", 2 * floor.ITERATIONS + baselines.ROUNDS, source.progress) as advance:
+        step = partial(advance, 1)
+        first, statistics = _estimate(source, tally, method == "refined", prune, seed, step)
+        model, seen = baselines.corrected(
+            first, tally.rates, tally.openness(first.spread_exponent), seed, step
+        )
+    provenance = {
+        "method": f"{METHODS[method]}; baselines corrected by simulation",
+        "statistics": statistics | _comparison(model, tally, seen),
+    }
+    return model.replace(provenance=provenance)
+
+
+def _tally(source: Source, sample: int) -> Tally:
+    tallies = source.map(partial(Tally.of, sample=sample))
+    total = next(tallies)
+    for tally in tallies:
+        total.add(tally, sample)
+    return total
+
+
+def _require_every_type(tally: Tally) -> None:
+    for name, count in zip(TYPES, tally.events.reshape(-1, 2).sum(axis=1), strict=True):
+        if count < _FEWEST_OF_A_TYPE:
+            raise LobgymError(
+                f"too little data: {count} events of type {name}, where hawkes needs {_FEWEST_OF_A_TYPE} of "
+                "each. Give more days, or use qr (large tick) or nmzi (small tick)."
+            )
+
+
+def _estimate(
+    source: Source, tally: Tally, refined: bool, prune: float, seed: int, step: Callable[[], None]
+) -> tuple[Hawkes, dict[str, Any]]:
+    """The model before its baselines are corrected."""
+    first_period, profile = daily_profile(tally)
+    shapes, rates, exponent = fit_kernels(tally, first_period, profile, refined, prune, seed, step)
+    sizes = {name: order_size_law(tally.sizes[name]) for name in SIZED_TYPES}
+    queues = {name: queue_law(tally.sizes[name] or tally.sizes["top"]) for name in ("top", "deep")}
+    start = first_period if len(profile) else np.flatnonzero(tally.period_seconds)[0]
+    parameters = {
+        "tick_size": source.survey.tick_size,
+        "price": source.survey.price,
+        "lot_size": sizes["limit_top"].median,
+        "spread_exponent": exponent,
+        "orders_per_queue": int(
+            np.clip(round(queues["deep"].mean / sizes["limit_top"].mean), 1, MAX_ORDERS_PER_QUEUE)
+        ),
+        "time_of_day": time_of_day(profile, shapes.radius),
+        "day_start": start * PERIOD_SECONDS,
+        "start_time": start * PERIOD_SECONDS,
+        "baselines": by_event(rates),
+        "poisson_rates": poisson_rates(tally.rates, tally.openness(exponent)),
+        "kernels": shapes.kernels(),
+        "order_sizes": sizes,
+        "queue_sizes": queues,
+    }
+    model = checked(Hawkes, parameters, "hawkes parameter")
+    statistics = {
+        "events": int(tally.events.sum()),
+        "kernels": len(model.kernels),
+        "inhibiting": sum(kernel.alpha < 0 for kernel in model.kernels),
+        "exponential": sum(kernel.gamma is None for kernel in model.kernels),
+        "spectral_radius": rounded(model.radius),
+    }
+    if model.radius > 0.999 * MAX_RADIUS:
+        statistics["note"] = f"excitation is held to a spectral radius of {MAX_RADIUS}"
+    return model, statistics
+
+
+def _comparison(model: Hawkes, tally: Tally, seen: Census) -> dict[str, Any]:
+    """The data beside a simulation, with a warning where a rate is far off."""
+    pairs = dict(zip(TYPES, zip(tally.rates, seen.rates, strict=True), strict=True))
+    misses = [f"{name} {ours / real - 1:+.0%}" for name, (real, ours) in pairs.items() if _far(real, ours)]
+    if misses:
+        warnings.warn(
+            f"the fitted market misses the data's rates: {', '.join(misses)}. The model takes a book with "
+            "a queue at every tick; for a sparse one use nmzi.",
+            stacklevel=2,
+        )
+    pairs["spread_ticks"] = tally.spread, seen.spread
+    pairs["best_queue"] = model.queue_sizes["top"].mean, seen.best_queue
+    return {name: {"data": rounded(real), "model": rounded(ours)} for name, (real, ours) in pairs.items()}
+
+
+def _far(real: float, ours: float) -> bool:
+    return abs(ours / real - 1) > _RATE_TOLERANCE
+
+
+def _with_time_of_day(base: Any, source: Source) -> Hawkes:
+    if not isinstance(base, Hawkes):
+        raise LobgymError(f"base must be a hawkes market, not a {base.kind} one")
+    tally = _tally(source, 0)
+    source.survey.require("hawkes", events=1000, trades=0)
+    first_period, profile = daily_profile(tally)
+    if not len(profile):
+        raise LobgymError("too little data for a time of day: it needs events in four different half hours")
+    provenance = {
+        "method": "The time of day alone is fitted on this data, from the events in each half hour",
+        "base": {name: text for name, text in base.provenance.items() if isinstance(text, str)},
+        "statistics": {"activity": [rounded(level) for level in profile]},
+    }
+    start = first_period * PERIOD_SECONDS
+    factors = time_of_day(profile, base.radius)
+    return base.replace(time_of_day=factors, day_start=start, start_time=start, provenance=provenance)

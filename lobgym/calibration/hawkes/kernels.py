@@ -1,0 +1,55 @@
+"""From the sampled events to the kernels, first baselines and the spread exponent."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lobgym.calibration.hawkes.baselines import linear_baselines
+from lobgym.calibration.hawkes.floor import refit, reopened, worth_keeping
+from lobgym.calibration.hawkes.grid import parametric, point_estimates
+from lobgym.calibration.hawkes.laws import spread_exponent, time_of_day
+from lobgym.calibration.hawkes.likelihood import Likelihood
+from lobgym.calibration.hawkes.points import Points
+from lobgym.calibration.hawkes.shapes import Shapes
+from lobgym.calibration.hawkes.tally import WIDEST_SPREAD, Tally, spread_factors
+from lobgym.models.hawkes.parameters import LIMIT_INSIDE
+
+MAX_RADIUS = 0.95
+_USUAL_RADIUS = 0.7
+_LARGEST_NORM = 3.0
+
+
+def fit_kernels(
+    tally: Tally,
+    first_period: int,
+    profile: np.ndarray,
+    refined: bool,
+    prune: float,
+    seed: int,
+    step: Callable[[], None],
+) -> tuple[Shapes, np.ndarray, float]:
+    points = Points.of(tally.blocks, np.random.default_rng(seed))
+    period = np.clip(points.period - first_period, 0, max(len(profile) - 1, 0))
+
+    def exposure(radius: float) -> np.ndarray:
+        return points.seconds * np.array(time_of_day(profile, radius) or (1.0,))[period]
+
+    exponent = spread_exponent(tally.inside_by_spread, tally.seconds_by_spread)
+    weights = exposure(_USUAL_RADIUS)
+    estimates = point_estimates(
+        points, weights, weights * spread_factors(exponent)[points.spread], _LARGEST_NORM
+    )
+    shapes = parametric(*estimates).pruned(prune).stable(MAX_RADIUS)
+    rates = linear_baselines(shapes.norm, tally.rates, tally.openness(exponent))
+    if not refined:
+        return shapes, rates, exponent
+
+    shapes = reopened(shapes)
+    inside = np.bincount(points.spread[points.event // 2 == LIMIT_INSIDE], minlength=WIDEST_SPREAD + 1)
+    for _ in range(2):  # the time of day and the exponent depend on the kernels, and they on both
+        weights = exposure(shapes.radius)
+        likelihood = Likelihood(points, weights, weights * spread_factors(exponent)[points.spread])
+        rates, shapes = refit(likelihood, rates, shapes, MAX_RADIUS, step)
+        by_spread = np.bincount(points.spread, weights * likelihood.inside_intensity, WIDEST_SPREAD + 1)
+        exponent = spread_exponent(inside, by_spread)
+    return worth_keeping(likelihood, rates, shapes).pruned(prune), rates, exponent
