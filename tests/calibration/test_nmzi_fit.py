@@ -1,0 +1,91 @@
+import pandas as pd
+import pytest
+
+from lobgym import LobgymError, calibrate, impact, load_market, simulate, validate
+
+AMZN = "lobster/AMZN_2012-06-21_34200000_57600000_message_1.csv.gz"
+MIDDAY = {"start": "10:30", "end": "15:00"}
+
+
+def per_second(model):
+    """λ, μ and δ in real time. Nearly every order that arrives is cancelled, so there are 2λK events."""
+    scale = 2 * model.limit_rate * model.grid * model.mean_gap
+    return [rate / scale for rate in (model.limit_rate, model.market_rate, model.cancel_rate)]
+
+
+@pytest.fixture(scope="module")
+def tsla():
+    return simulate("nmzi-tsla", events=500_000, seed=1, levels=1)
+
+
+def test_known_rates_come_back_with_another_tick_lot_and_price():
+    rates = {"limit_rate": 0.03, "market_rate": 0.07, "cancel_rate": 0.1, "mean_gap": 0.02}
+    truth = load_market("nmzi-tsla", {"tick_size": 0.05, "lot_size": 30, "price": 900, **rates})
+    fitted = calibrate("nmzi", simulate(truth, events=1_000_000, seed=1, levels=1))
+    assert (fitted.tick_size, fitted.lot_size) == (0.05, 30)
+    assert per_second(fitted) == pytest.approx(per_second(truth), rel=0.04)
+
+
+def test_known_memory_comes_back_from_an_impact_curve(tsla):
+    truth = load_market("nmzi-tsla", {"alpha": 0.003, "beta": 3e-4})
+    curve = impact(truth, 100 * 101, 100, duration=400, after=800, paths=1000, seed=1)
+    fitted = calibrate("nmzi", tsla, impact_curve=curve)
+    assert fitted.alpha == pytest.approx(truth.alpha, rel=0.15)
+    assert fitted.beta / fitted.mean_gap == pytest.approx(truth.beta / truth.mean_gap, rel=0.15)
+
+
+def test_the_plain_estimator_on_events_worked_out_on_paper():
+    cycle = [
+        ("add", "bid", 50.02, 100, 50.02, 50.10, 100, 200),  # at a spread of 10
+        ("add", "ask", 50.10, 300, 50.02, 50.10, 100, 500),  # and of 8
+        ("add", "ask", 50.20, 999, 50.02, 50.10, 100, 500),  # too deep to count
+        ("trade", "bid", 50.02, 100, 50.00, 50.10, 200, 500),
+        ("cancel", "ask", 50.10, 300, 50.00, 50.10, 200, 200),
+    ]
+    columns = ["kind", "side", "price", "size", "bid", "ask", "bid_size", "ask_size"]
+    table = pd.DataFrame(cycle * 1000, columns=columns).assign(time=range(5000))
+    fitted = calibrate("nmzi", table, method="paper", tick_size=0.01)
+    assert fitted.lot_size == 200
+    assert fitted.limit_rate == pytest.approx(2 / 4 / (2 * (1 + 4.5)) / 2, rel=1e-3)
+    assert fitted.market_rate == pytest.approx(100 / 200 / 4 / 2)
+    assert fitted.cancel_rate == pytest.approx(300 / 250 / 4 / 2)
+
+
+def test_the_plain_estimator_on_amzn(data_dir):
+    found = calibrate("nmzi", data_dir / AMZN, method="paper", **MIDDAY).provenance["statistics"]["estimator"]
+    assert [found[name] for name in ("limit_orders", "cancellations", "trades")] == [16_482, 11_319, 3411]
+    constants = [found[name] for name in ("q0", "limit_rate", "market_rate", "cancel_rate")]
+    assert constants == pytest.approx([90.9, 0.0166, 0.0584, 0.0789], rel=0.005)
+
+
+def test_the_amzn_preset_is_its_fit_and_matches_the_data(data_dir):
+    fitted = calibrate("nmzi", data_dir / AMZN, **MIDDAY)
+    assert per_second(load_market("nmzi-amzn")) == pytest.approx(per_second(fitted), rel=0.05)
+    errors = validate("nmzi-amzn", data_dir / AMZN, seconds=50_000, **MIDDAY).table.set_index("name")["error"]
+    assert errors[["spread_ticks", "volume_per_hour"]].abs().max() < 0.15
+
+
+def test_a_large_tick_stock_gets_a_warning_and_still_its_spread(data_dir):
+    path = data_dir / "databento/dbeq-basic-20240703.mbp-10.dbn.zst"
+    with pytest.warns(UserWarning, match="too narrow for nmzi"):
+        fitted = calibrate("nmzi", path, symbol="HL", publisher=41)
+    errors = validate(fitted, path, seconds=60_000, symbol="HL", publisher=41).table.set_index("name")[
+        "error"
+    ]
+    assert errors[["spread_ticks", "volume_per_hour"]].abs().max() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"method": "plane"}, "unknown nmzi method"),
+        ({"grid": 2}, "grid must be at least 4"),
+        ({"alpha": float("nan")}, "alpha must be a finite"),
+        ({"impact_duration": 60}, "describe an impact_curve"),
+        ({"beta": 0, "impact_curve": pd.DataFrame({"time": [1, 2, 3], "impact_ticks": 1})}, "not both"),
+        ({"end": 20}, "too little data"),
+    ],
+)
+def test_bad_input_is_named(tsla, options, cause):
+    with pytest.raises(LobgymError, match=cause):
+        calibrate("nmzi", tsla[:5000], **options)
