@@ -103,7 +103,7 @@ def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Statistics
     )
     return [
         *([held_out] if cut else []),
-        f"{sides['data'].seconds:,.0f} s of data stand against {sides['simulated'].seconds:,.0f} s simulated. "
+        f"{sides['data'].seconds:,.0f} s of data against {sides['simulated'].seconds:,.0f} s simulated. "
         f"In both, events count {'on the two best ticks' if ticks == 2 else 'at the best quotes'} and inside "
         "the spread, and the trades of one aggressive order count once. Hidden trades are left out.",
     ]
