@@ -50,6 +50,13 @@ def test_held_out_data_does_not_reach_the_fit(data):
     assert result.model.alpha == 0.002
 
 
+def test_a_refit_is_the_same_variant_of_the_model():
+    own = simulate("poisson-aapl", events=30_000, seed=1)
+    result = validate("poisson-aapl", own, holdout=0.5, seconds=300)
+    assert result.model.arrivals == "poisson"
+    assert abs(result.table.set_index("name").loc["events_per_second", "error"]) < 0.1
+
+
 def test_distributions_sum_to_one_and_the_seed_fixes_the_result(data):
     first, again = (validate("nmzi-tsla", data[:20_000], seconds=2000, seed=3) for _ in range(2))
     pd.testing.assert_frame_equal(first.table, again.table)

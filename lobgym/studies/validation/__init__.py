@@ -70,8 +70,8 @@ def validate(
             stacklevel=2,
         )
 
-    # A model that keeps no levels has a uniform book, and is fitted on the best quotes alone.
-    ticks = min(model.kept_levels or 1, 2, survey.levels)
+    # A model with one law for every depth is fitted on the best quotes alone.
+    ticks = min(len(model.depth_laws()), 2, survey.levels)
     sides = {name: Statistics(ticks) for name in ("data", "simulated", "first_half", "second_half")}
     middle, spans = (1 + cut) / 2, []
     for session, shares in clocked(source):

@@ -21,7 +21,6 @@ from lobgym.progress import progress_bar
 
 _PILOT_EVENTS, _EVENTS_A_RUN, _EVENTS_IN_ALL = 20_000, 1_000_000, 5_000_000
 _REPEATS = 20
-_IMPACT_PARAMETERS = ("m", "tau", "alpha", "beta")
 
 
 def clocked(source: Source) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
@@ -41,20 +40,22 @@ def between(session: pd.DataFrame, shares: np.ndarray, low: float, high: float =
 def refit(model: Model, source: Source, share: float) -> Model:
     """The same kind of model, fitted the same way on the first `share` of the data.
 
-    Impact was aimed at a curve rather than at these events, so its parameters are kept.
+    What was chosen rather than estimated from these events is kept: the parameters that are also options of
+    the fitter, such as those of impact, and the switches between a model's variants.
     """
     accepted = inspect.signature(importlib.import_module(f"lobgym.calibration.{model.kind}").fit).parameters
-    options = {name: getattr(model, name) for name in _IMPACT_PARAMETERS if hasattr(model, name)}
-    if "rows" in model.provenance and "method" in model.provenance:  # else it is prose about a published fit
-        options["method"] = model.provenance["method"]
-    options = {name: value for name, value in options.items() if name in accepted}
+    parameters = {name: getattr(model, name) for name in type(model).model_fields}
+    switches = {name: value for name, value in parameters.items() if isinstance(value, str)}
+    options = {name: value for name, value in parameters.items() if name in accepted}
+    if model.provenance.get("method") == "paper":
+        options["method"] = "paper"
     # By way of files, as the fitter needs several passes and there may be more days than memory.
     with tempfile.TemporaryDirectory(prefix="lobgym-") as folder:
         for count, (session, shares) in enumerate(clocked(source)):
             if len(early := between(session, shares, 0, share)):
                 write_table(early, Path(folder) / f"{count:06}.parquet")
         try:
-            return calibrate(model.kind, folder, progress=source.progress, **options)
+            return calibrate(model.kind, folder, progress=source.progress, **options).replace(**switches)
         except LobgymError as error:
             raise LobgymError(f"cannot fit on the first {share:.0%} of the data: {error}") from None
 
