@@ -50,6 +50,7 @@ def test_held_out_data_does_not_reach_the_fit(data):
     assert result.model.alpha == 0.002
 
 
+@pytest.mark.filterwarnings("ignore:only .* events")
 def test_a_refit_is_the_same_variant_of_the_model():
     own = simulate("poisson-aapl", events=30_000, seed=1)
     result = validate("poisson-aapl", own, holdout=0.5, seconds=300)

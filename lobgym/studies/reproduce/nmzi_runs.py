@@ -33,7 +33,8 @@ class Metaorder:
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"latency": 0, "params": {"alpha": self.alpha, "beta": self.beta_2 / (self.interval + 1)}}
+        params = {"alpha": self.alpha, "beta": self.beta_2 / (self.interval + 1)}
+        return {"latency": 0, "own_flow": "paper", "params": params}
 
     def mean_paths(self, run: Run, paths: int) -> np.ndarray:
         """[group, sample]: the mid before and after each child, then at EVENTS_AFTER."""
