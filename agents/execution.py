@@ -72,12 +72,14 @@ class Vwap(Working):
     adaptive: bool = True
 
     def children(self, parent: Parent) -> Children:
-        if not self.adaptive:
+        if not (self.adaptive and parent.timed):
             return Children(parent.short_of(self._traded_by(parent.soon)))
-        # What is left is shared between the volume just seen and the volume still expected.
-        seen = parent.unsquashed("step_volume")
-        expected = parent.steps * (1 - self._traded_by(1 - parent["time_left"]))
-        return Children(parent.left * seen / np.maximum(seen + expected, 1e-9))
+        # It leaves the share of the horizon's volume that is still expected. So what it left last time tells
+        # what it then took that volume to be, and the step just seen corrects this.
+        before, now, soon = (self._traded_by((parent.step + shift) / parent.steps) for shift in (-1, 0, 1))
+        surprise = parent.unsquashed("step_volume") / parent.steps - (now - before)
+        whole = (1 - now) * parent.size / np.maximum(parent.left, 1) + surprise
+        return Children(parent.short_of(1 - (1 - soon) / np.maximum(whole, np.maximum(1 - now, 1e-12))))
 
     def _traded_by(self, time: np.ndarray) -> np.ndarray:
         volumes = np.cumsum([0, *self.profile])

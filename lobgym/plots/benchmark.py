@@ -106,7 +106,8 @@ def _places(axes: Any, values: pd.Series) -> pd.Series:
 
 
 def _a_row_each(agents: Any, panels: int, inches: float = 0.36) -> tuple[Figure, list[Any]]:
-    figure = ShownFigure((_WIDTH, 1.1 + inches * len(agents)), layout="constrained")
+    figure = ShownFigure((_WIDTH, 1.5 + inches * len(agents)))
+    figure.set_layout_engine("constrained", h_pad=0.2)
     row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])
     row[0].set_yticks(range(len(agents)), [literal(_short(str(agent))) for agent in agents])
     row[0].set_ylim(len(agents) - 0.5, -0.5)

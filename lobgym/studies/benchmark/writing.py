@@ -19,9 +19,8 @@ _FORMATS = {
 }
 _COSTS = {"spread_cost_ticks": "spread", "drift_cost_ticks": "drift", "fee_cost_ticks": "fees"}
 _DETAILS = {"risk_penalty": "risk penalty", "passive_share": "passive", "races_lost": "races lost"}
-FORMATS = dict.fromkeys(
-    ("mean", "std", "tail cost", "difference", "risk penalty", *_COSTS.values()), "{:.3f}"
-)
+_IN_TICKS = ("mean", "±", "std", "tail cost", "difference", "± paired", "risk penalty", *_COSTS.values())
+FORMATS = dict.fromkeys(_IN_TICKS, "{:z.3f}")
 FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}"}
 
 
@@ -78,7 +77,7 @@ def legend(summary: pd.DataFrame) -> str:
     run = summary.attrs
     unit = "a share of the parent order" if "passive_share" in summary else "on one lot"
     return (
-        f"Rewards are in ticks {unit}: higher is better. Intervals are {100 * run['confidence']:g}%.\n"
+        f"Rewards are in ticks {unit}: higher is better. ± gives the {100 * run['confidence']:g}% interval.\n"
         f"The difference is from {run['reference']} on the same episodes; "
         "it is better or worse if its interval excludes 0.\n"
         f"Tail cost is the mean cost of the worst {100 * run['tail']:g}% of episodes."
@@ -86,21 +85,18 @@ def legend(summary: pd.DataFrame) -> str:
 
 
 def rewards_for_people(summary: pd.DataFrame) -> pd.DataFrame:
-    def interval(low: str, high: str) -> list[str]:
-        ends = zip(summary[low], summary[high], strict=True)
-        return ["–" if pd.isna(start) else f"[{start:.3f}, {end:.3f}]" for start, end in ends]
-
-    table = _keys(summary).assign(mean=summary["mean"], interval=interval("ci_low", "ci_high"))
+    table = _keys(summary)
+    table["mean"], table["±"] = summary["mean"], summary["mean"] - summary["ci_low"]
     table["std"], table["tail cost"] = summary["std"], summary["tail_cost"]
     others = summary["agent"] != summary.attrs["reference"]
     if others.any():
         table["difference"] = summary["difference"].where(others)
-        table["its interval"] = interval("difference_low", "difference_high")
+        table["± paired"] = (summary["difference"] - summary["difference_low"]).where(others)
         table["verdict"] = "unclear"
         table.loc[summary["difference_low"] > 0, "verdict"] = "better"
         table.loc[summary["difference_high"] < 0, "verdict"] = "worse"
         table.loc[(summary["difference"] == 0) & (summary["difference_stderr"] == 0), "verdict"] = "same"
-        table.loc[~others, ["its interval", "verdict"]] = "–", "reference"
+        table.loc[~others, "verdict"] = "reference"
     return table
 
 
@@ -120,19 +116,20 @@ def _write_html(path: Path, summary: pd.DataFrame, episodes: pd.DataFrame | None
     from lobgym.plots.report import Section, write_report
 
     if episodes is None:
-        rewards, costs = [plots.sweep(summary)], []
+        sections, rewards, costs = [Section("Sweep", figures=[plots.sweep(summary)])], [], []
     else:
+        sections = []
         rewards = [plots.comparison(summary), plots.distributions(episodes)]
         costs = [plots.costs(summary)]
     parts = (
         "Mean costs in the same ticks. Spread is what fills paid against the mid of their moment, and is "
         "negative for passive ones. Drift is the mid's move, own impact included. Passive is the share "
-        "filled by resting orders. Races lost are counted an episode."
+        "filled by resting orders. Races lost is the mean count in an episode."
     )
     settings = {f"agent {label}": text for label, text in summary.attrs.get("agents", {}).items()}
     settings |= summary.attrs["settings"] | {"lobgym version": summary.attrs["version"]}
     listed = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
-    sections = [
+    sections += [
         Section("Rewards", legend(summary), rewards_for_people(summary), rewards, FORMATS),
         Section("Costs", parts, costs_for_people(summary), costs, FORMATS),
         Section("Settings", table=listed),
