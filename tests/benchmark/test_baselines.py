@@ -1,12 +1,13 @@
 import gymnasium
 import numpy as np
 import pytest
-from lobgym.agents.lookup import RULES, split_names
 
 import lobgym
 from lobgym import LobgymError
+from lobgym.agents.lookup import RULES, split_names
 
 EXECUTION, TRADING = "lobgym/QR-Execution-v0", "lobgym/QR-Trading-v0"
+BUSY = "lobgym/NMZI-Execution-v0"  # its mid and its imbalance change often
 SURE = {"latency": 0, "action_mode": "shares", "quantity": 6000, "horizon": 20, "steps": 20}  # no lost races
 TIMES = np.arange(1, 21) / 20
 
@@ -51,7 +52,7 @@ def test_twap_is_the_zero_action_in_every_mode(wake):
         assert lobgym.benchmark(EXECUTION, "twap", 30, action_mode=mode, **options)["reward"].equals(zeros)
 
 
-@pytest.mark.parametrize("env_id", [EXECUTION, "lobgym/NMZI-Execution-v0"])
+@pytest.mark.parametrize("env_id", [EXECUTION, BUSY])
 def test_continuous_actions_stand_for_the_same_orders_as_shares(env_id):
     agents = ["passive_twap:rest=4", "imbalance:rest=2,burst=3", "peg:slices=30", "fire_and_forget:slices=30"]
     options = {"latency": 0, "quantity": 3000}
@@ -83,8 +84,8 @@ def test_schedules_follow_their_closed_forms(by_hand, name, done):
 
 def test_immediate_gets_the_mode_it_needs_unless_one_is_chosen():
     assert (lobgym.benchmark(EXECUTION, "immediate", 5, latency=0)["aggressive_orders"] == 1).all()
-    held_back = lobgym.benchmark(EXECUTION, "immediate", 5, latency=0, action_mode="continuous")
-    assert (held_back["aggressive_orders"] == 12).all()  # 60 steps at five times the pace
+    held_back = lobgym.benchmark(EXECUTION, "immediate", 5, **SURE | {"action_mode": "continuous"})
+    assert (held_back["aggressive_orders"] == 4).all()  # 20 steps at five times the pace
 
 
 def test_pov_takes_its_share_of_all_volume():
@@ -99,8 +100,9 @@ def test_pov_takes_its_share_of_all_volume():
 
 
 def test_adaptive_vwap_tracks_the_market_more_closely_than_twap():
-    rows = lobgym.benchmark(EXECUTION, "twap,vwap", 400, quantity=3000)
-    misses = rows.assign(miss=rows["vwap_slippage_bps"] ** 2).pivot(index="episode", columns="agent")["miss"]
+    rows = lobgym.benchmark(BUSY, "twap,vwap", 500, quantity=600)
+    slippage = rows.pivot(index="episode", columns="agent", values="vwap_slippage_bps")
+    misses = (slippage - slippage.mean()) ** 2  # the mean is the spread, which both pay
     gain = misses["twap"] - misses["vwap"]
     assert gain.mean() > 2 * gain.sem()
 
@@ -112,8 +114,8 @@ def test_slices_are_those_of_the_2015_paper(by_hand, tactic, schedule):
         np.ones(20) if schedule == "linear" else np.exp(-np.arange(20) / 4) - np.exp(-np.arange(1, 21) / 4)
     )
     due = np.append(0, 6000 * np.cumsum(sizes) / sizes.sum())
-    options = SURE | {"steps": 100, "horizon": 100}
-    _, info, decisions = by_hand(EXECUTION, f"{tactic}:schedule={schedule}", **options)
+    options = SURE | {"steps": 100, "horizon": 1000}
+    _, info, decisions = by_hand(BUSY, f"{tactic}:schedule={schedule}", **options)
     positions = column(decisions, "position")
     slices = np.arange(len(positions)) // 5
     assert (due[slices] - 0.501 <= positions).all() and (positions <= due[slices + 1] + 0.501).all()
@@ -122,10 +124,10 @@ def test_slices_are_those_of_the_2015_paper(by_hand, tactic, schedule):
 
 
 def test_fire_and_forget_crosses_when_the_mid_moves_and_peg_does_not(by_hand):
-    options = SURE | {"steps": 200, "horizon": 100, "quantity": 100_000}
+    options = SURE | {"steps": 200, "horizon": 1000, "quantity": 20_000}
     inside = np.arange(200) % 50 > 0
     for tactic in ("peg", "fire_and_forget"):
-        decisions = by_hand(EXECUTION, f"{tactic}:slices=4", **options)[2]
+        decisions = by_hand(BUSY, f"{tactic}:slices=4", **options)[2]
         taking = (column(decisions, "action")[:, 0] > 0)[inside[: len(decisions)]]
         moved = ((column(decisions, "step_return") != 0) & (column(decisions, "resting") > 0))[
             inside[: len(decisions)]
@@ -135,20 +137,20 @@ def test_fire_and_forget_crosses_when_the_mid_moves_and_peg_does_not(by_hand):
 
 
 def test_imbalance_crosses_when_the_book_leans_against_it(by_hand):
-    options = SURE | {"steps": 60, "horizon": 60, "side": "sell"}
-    decisions = by_hand(EXECUTION, "imbalance:threshold=0.3,burst=1,delay=0.9,lead=1,rest=0", **options)[2][
-        :50
-    ]
+    options = SURE | {"steps": 60, "horizon": 1200, "side": "sell"}
+    decisions = by_hand(BUSY, "imbalance:threshold=0.3,burst=1,delay=0.9,lead=1,rest=0", **options)[2][:50]
     leaning = column(decisions, "imbalance") > 0.3
     assert 0 < leaning.sum() < 50
     assert (column(decisions, "action")[:, 0] == 100 * leaning).all()
 
 
 def test_trading_rules_are_the_papers(by_hand):
-    decisions = by_hand(TRADING, "imbalance")[2]
+    decisions = by_hand(TRADING, "imbalance", horizon=3000, wake="timer")[2]
     lean, orders = column(decisions, "imbalance"), column(decisions, "action")[:, 0]
     assert set(orders) == {-1, 0, 1} and (orders == 1.0 * (lean > 0.85) - (lean < -0.85)).all()
-    decisions = by_hand(TRADING, "alpha:threshold=0.2", alpha=True, action_mode="shares", max_order=70)[2]
+    decisions = by_hand(
+        TRADING, "alpha:threshold=0.2", alpha={"kappa_per_minute": 5}, action_mode="shares", max_order=70
+    )[2]
     signal, orders = 0.5 * unsquashed(decisions, "signal"), column(decisions, "action")[:, 0]
     assert orders.any() and (orders == 70 * np.sign(signal) * (abs(signal) > 0.2)).all()
     assert by_hand(TRADING, "flat")[0] == 0

@@ -40,7 +40,9 @@ def summarize(
         raise LobgymError("every reward in results must be a finite number")
     check_levels(confidence, tail)
     key = "seed" if "seed" in results else "episode"
-    groups = {agent: rows.set_index(key) for agent, rows in results.groupby("agent", sort=False)}
+    bare = results.set_index(key)
+    bare.attrs = {}  # pandas would copy them at every step
+    groups = {agent: rows for agent, rows in bare.groupby("agent", sort=False)}
     reference = chosen_reference(reference, list(groups))
     for agent, rows in groups.items():
         if not rows.index.is_unique:
