@@ -119,7 +119,7 @@ class Sliced(Working):
     action_mode: ClassVar[str] = "shares"
     schedule: Literal["linear", "exponential"] = "linear"
     slices: Annotated[int, Field(ge=1, le=10**7)] = 20
-    decay: Annotated[float, Field(ge=1e-9, le=100)] = 0.25
+    decay: Annotated[float, Field(ge=1e-9, le=1e3)] = 5.0
 
     def _slice(self, parent: Parent, step: np.ndarray) -> np.ndarray:
         return step * min(self.slices, parent.steps) // parent.steps
@@ -129,7 +129,7 @@ class Sliced(Working):
         slices = min(self.slices, parent.steps)
         if self.schedule == "linear":
             return finished / slices
-        return np.expm1(-self.decay * finished) / np.expm1(-self.decay * slices)
+        return np.expm1(-self.decay * finished / slices) / np.expm1(-self.decay)
 
     def children(self, parent: Parent) -> Children:
         current = self._slice(parent, parent.step)

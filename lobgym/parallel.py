@@ -85,11 +85,12 @@ def map_in_order(
 
 
 def _checked(executor: Any) -> Executor | None:
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+    if executor is None:
+        return None
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise LobgymError(f"executor must be a concurrent.futures executor, not {executor!r:.80}")
-    return (
-        executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    )  # Dask's Client
+    is_dask_client = hasattr(executor, "get_executor")
+    return executor.get_executor(pure=False) if is_dask_client else executor
 
 
 def _run(version: str, work: Callable[[Piece], Result], piece: Piece) -> Result:

@@ -70,7 +70,7 @@ def test_continuous_actions_stand_for_the_same_orders_as_shares(env_id):
         ("almgren_chriss:urgency=3", 1 - np.sinh(3 * (1 - TIMES)) / np.sinh(3)),
         ("vwap:adaptive=false", TIMES),
         ("vwap:adaptive=false,profile=[3,1]", np.interp(TIMES, [0, 0.5, 1], [0, 0.75, 1])),
-        ("passive_twap:rest=0,delay=0.5", np.clip(2 * TIMES - 1, 0, 1)),
+        ("passive_twap:rest=0,delay=0.5,lead=1", np.clip(2 * TIMES - 1, 0, 1)),
         ("immediate", [1]),
         ("almgren_chriss:urgency=1e6", [1]),
     ],
@@ -115,7 +115,7 @@ def test_slices_are_those_of_the_2015_paper(by_hand, tactic, schedule):
     )
     due = np.append(0, 6000 * np.cumsum(sizes) / sizes.sum())
     options = SURE | {"steps": 100, "horizon": 1000}
-    _, info, decisions = by_hand(BUSY, f"{tactic}:schedule={schedule}", **options)
+    _, info, decisions = by_hand(BUSY, f"{tactic}:schedule={schedule},slices=20", **options)
     positions = column(decisions, "position")
     slices = np.arange(len(positions)) // 5
     assert (due[slices] - 0.501 <= positions).all() and (positions <= due[slices + 1] + 0.501).all()

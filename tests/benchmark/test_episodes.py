@@ -26,12 +26,12 @@ def test_the_default_agents_run_everywhere_and_costs_add_up(env_id):
 
 
 def test_an_episode_depends_on_its_seed_alone(short):
-    many = lobgym.benchmark(ID, "twap,random", 300, 5, **short)
-    few = lobgym.benchmark(ID, "random", 258, 5, **short)
-    assert few.equals(many.query("agent == 'random' and episode < 258").reset_index(drop=True))
+    many = lobgym.benchmark(ID, "twap,random", 600, 5, **short)
+    few = lobgym.benchmark(ID, "random", 514, 5, **short)
+    assert few.equals(many.query("agent == 'random' and episode < 514").reset_index(drop=True))
     assert (many.groupby("episode")["seed"].nunique() == 1).all()
     assert many["seed"].min() > 2**40 and many["seed"].max() < 10**15
-    assert not set(many["seed"]) & set(lobgym.benchmark(ID, "twap", 300, 6, **short)["seed"])
+    assert not set(many["seed"]) & set(lobgym.benchmark(ID, "twap", 600, 6, **short)["seed"])
 
 
 class Counting:
@@ -131,6 +131,21 @@ def test_a_stable_baselines_model_plays_as_it_does_by_hand(short, mode):
     )
     assert table["batch"].to_numpy() == pytest.approx(table["one"])
     assert rewards(lobgym.benchmark(ID, model, 3, **short))["PPO"].equals(table["batch"][:3])
+
+
+def test_a_policy_plays_the_same_by_name_file_object_and_hand(by_hand, tmp_path):
+    policy, file = lobgym.agents.load_policy("ppo", trained_on="QR"), tmp_path / "lr=3,a:b.npz"
+    policy.save(file)
+    agents = {
+        "name": "ppo",
+        "borrowed": "ppo:trained_on=QR",
+        "path": file,
+        "text": str(file),
+        "object": policy,
+    }
+    rows = lobgym.benchmark(ID, agents, 3, workers=2)
+    assert (rewards(rows).nunique(axis=1) == 1).all()
+    assert by_hand(ID, "ppo", int(rows["seed"][2]))[0] == rows["reward"][2]
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

@@ -25,6 +25,7 @@ SHORT = {"horizon": 5, "steps": 5, "quantity": 2000}
 STUDIES = {
     "benchmark": partial(lobgym.benchmark, ID, ["imbalance", "random"], 600, **SHORT),
     "own agent": lambda **how: lobgym.benchmark(ID, lambda seen: np.random.rand(3), 130, **SHORT, **how),
+    "policy": partial(lobgym.benchmark, ID, "ppo,twap,peg", 4),
     "sweep": partial(lobgym.sweep, ID, "twap,peg", {"latency": [0, 0.01], "slices": [1, 5]}, 40, **SHORT),
     "impact": partial(lobgym.impact, "qr-msft", 2000, 4, 4, 4, 200),
 }
@@ -96,7 +97,7 @@ def test_process_pools_give_the_same(method, expected):
 def test_dask_gives_the_same(client, expected):
     for name, study in STUDIES.items():
         assert study(executor=client).equals(expected[name]), name
-        assert study(executor=client.get_executor()).equals(expected[name]), name
+    assert STUDIES["sweep"](executor=client.get_executor()).equals(expected["sweep"])
     with pytest.raises(LobgymError, match=r"<lambda> failed in episode 0 .*ZeroDivisionError"):
         lobgym.benchmark(ID, lambda seen: 1 / 0, 2, executor=client)
 

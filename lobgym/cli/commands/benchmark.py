@@ -64,12 +64,11 @@ def command(
     levels["reference"] = chosen_reference(reference, list(named))
     # What a user's agent prints must not end up inside the JSON.
     with executor_at(scheduler) as executor, redirect_stdout(sys.stderr):
-        run = episodes, seed, workers, executor
-        options |= {"checkpoint": checkpoint, "progress": True}
+        options |= {"workers": workers, "executor": executor, "checkpoint": checkpoint, "progress": True}
         if over:
-            results, summary = None, study.sweep(env_id, named, over, *run, **levels, **options)
+            results, summary = None, study.sweep(env_id, named, over, episodes, seed, **levels, **options)
         else:
-            results = study.benchmark(env_id, named, *run, **options)
+            results = study.benchmark(env_id, named, episodes, seed, **options)
             summary = study.summarize(results, **levels)
     if as_json:
         print_json(summary, **summary.attrs)

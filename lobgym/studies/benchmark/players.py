@@ -1,9 +1,7 @@
 """How each kind of agent plays a run of episodes, so that no episode depends on another."""
 
 import copy
-import inspect
 import traceback
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from lobgym.agents.acting import Act, actor
 from lobgym.agents.baseline import Baseline
 from lobgym.envs.batch import Batch
 from lobgym.envs.task import Task
@@ -24,7 +23,7 @@ from lobgym.studies.benchmark.isolation import isolated
 class Player:
     """An agent on a task. This one plays all its episodes side by side."""
 
-    chunk = 256
+    chunk = 512
     """The most episodes in one `play`."""
 
     def __init__(self, label: str, agent: Any, task: Task) -> None:
@@ -58,7 +57,7 @@ class Player:
         rows = np.arange(self.chunk) % len(observations)
         try:
             with process_lock():  # stable-baselines3 keeps its last distribution in the policy
-                actions = _actor(self.agent)(observations[rows])
+                actions = actor(self.agent)(observations[rows])
             return self.task.checked_actions(actions, (self.chunk,))[: len(observations)]
         except Exception as error:
             if len(observations) > 1:  # find the episode at fault
@@ -106,13 +105,13 @@ class SoloPlayer(Player):
             for episode in episodes:
                 seed = first_seed + episode
                 try:
-                    rows.append((self._reward(batch, _actor(fresh(seed)), seed), *batch.outcomes[0].item()))
+                    rows.append((self._reward(batch, actor(fresh(seed)), seed), *batch.outcomes[0].item()))
                 except (Exception, SystemExit) as error:
                     raise self._failure(error, episode, first_seed) from error
         columns = map(np.array, zip(*rows, strict=True))
         return dict(zip(("reward", *self.task.info_names), columns, strict=True))
 
-    def _reward(self, batch: Batch, act: Callable[[np.ndarray], Any], seed: int) -> float:
+    def _reward(self, batch: Batch, act: Act, seed: int) -> float:
         batch.schedule(0, key_of(seed))
         batch.run(stepping=False)
         total, ended = 0.0, 0
@@ -126,22 +125,3 @@ class SoloPlayer(Player):
 def _rebuilt(pickled: bytes) -> Player:
     kind, *arguments = cloudpickle.loads(pickled)
     return kind(*arguments)
-
-
-def _actor(agent: Any) -> Callable[[np.ndarray], Any]:
-    """A function from observation to action, for one episode. `predict` gets the keywords that it takes."""
-    if not hasattr(agent, "predict"):
-        return agent
-    accepted = inspect.signature(agent.predict).parameters
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in accepted.values())
-    keywords: dict[str, Any] = {"state": None, "episode_start": np.ones(1, bool), "deterministic": True}
-
-    def act(observation: np.ndarray) -> Any:
-        passed = {name: value for name, value in keywords.items() if takes_any or name in accepted}
-        result = agent.predict(observation, **passed)
-        keywords["episode_start"] = np.zeros(1, bool)
-        if isinstance(result, tuple) and len(result) == 2:  # no action has two entries
-            result, keywords["state"] = result
-        return result
-
-    return act
