@@ -5,6 +5,7 @@ def command(as_json: AsJson = False) -> None:
     """List the environments, the market presets and the agents."""
     import pandas as pd
 
+    from lobgym.agents.lookup import RULES
     from lobgym.envs.config import read_config
     from lobgym.envs.registry import config_files
     from lobgym.models import load_market, presets
@@ -20,6 +21,11 @@ def command(as_json: AsJson = False) -> None:
         for name in presets()
     ]
     groups = {"Environments": environments, "Markets": markets}
+    for task, rules in RULES.items():
+        abouts = {name: (rule.__doc__ or "").splitlines()[0] for name, rule in rules.items()}
+        abouts["ppo"] = "The policy that ships with the environment, if one does."
+        kind = f"{task.lower()} agent"
+        groups[f"{task} agents"] = [{"kind": kind, "name": name, "about": abouts[name]} for name in abouts]
     if as_json:
         print_json([row for rows in groups.values() for row in rows])
         return
