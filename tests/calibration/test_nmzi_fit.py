@@ -4,6 +4,7 @@ import pytest
 from lobgym import LobgymError, calibrate, impact, load_market, simulate, validate
 
 AMZN = "lobster/AMZN_2012-06-21_34200000_57600000_message_1.csv.gz"
+CURVE = pd.DataFrame({"time": [0, 60, 120], "impact_ticks": [0, 2, 1]})
 MIDDAY = {"start": "10:30", "end": "15:00"}
 
 
@@ -82,10 +83,12 @@ def test_a_large_tick_stock_gets_a_warning_and_still_its_spread(data_dir):
         ({"grid": 2}, "grid must be at least 4"),
         ({"alpha": float("nan")}, "alpha must be a finite"),
         ({"impact_duration": 60}, "describe an impact_curve"),
-        ({"beta": 0, "impact_curve": pd.DataFrame({"time": [1, 2, 3], "impact_ticks": 1})}, "not both"),
+        ({"beta": 0, "impact_curve": CURVE}, "not both"),
+        ({"impact_curve": CURVE, "impact_quantity": 100, "method": "paper"}, "too few to trace a curve"),
+        ({"impact_curve": CURVE.assign(impact_ticks=[3, 2, 1])}, "seems to end at time 0"),
         ({"end": 20}, "too little data"),
     ],
 )
 def test_bad_input_is_named(tsla, options, cause):
     with pytest.raises(LobgymError, match=cause):
-        calibrate("nmzi", tsla[:5000], **options)
+        calibrate("nmzi", tsla[:20_000], **options)

@@ -98,6 +98,8 @@ def _target(curve: CurveLike | None, duration: float | None, quantity: int | Non
     time, ticks = read_curve(curve)
     stated = getattr(curve, "attrs", {})
     duration = stated.get("duration", time[ticks.argmax()]) if duration is None else duration
+    if duration == time[0] == 0:
+        raise LobgymError("the order behind impact_curve seems to end at time 0: give impact_duration")
     quantity = stated.get("quantity") if quantity is None else quantity
     return Target(
         time,

@@ -19,6 +19,7 @@ from lobgym.progress import progress_bar
 _ROUND_SHARES = (0.1, 0.1, 0.2, 0.5, 1.0)  # of the paths: the first steps are long, and can be rough
 _EVENTS_A_ROUND = 15_000_000
 _FEWEST_PATHS, _MOST_PATHS = 32, 2000
+_FEWEST_LOTS = 5
 _LARGEST_STEP = 5.0
 _POOR_FIT = 0.15
 
@@ -43,7 +44,12 @@ def fit_impact(model: NMZI, target: Target, seed: int, progress: bool) -> tuple[
     # By default, a push as strong as the market's own buying, so that the curve stands clear of the noise.
     lots = max(target.duration / model.mean_gap * model.market_rate / (2 * model.limit_rate * model.grid), 20)
     quantity = target.quantity or round(lots) * model.lot_size
-    order = quantity, max(quantity // model.lot_size, 1), target.duration, span - target.duration
+    if quantity < _FEWEST_LOTS * model.lot_size:
+        raise LobgymError(
+            f"impact_quantity is under {_FEWEST_LOTS} lots of {model.lot_size} shares, too few to trace a "
+            "curve: leave it out, or give the curve of a larger order"
+        )
+    order = quantity, quantity // model.lot_size, target.duration, span - target.duration
 
     def simulated(candidate: NMZI, share: float) -> np.ndarray:
         curve = impact(candidate, *order, paths=max(round(share * paths), _FEWEST_PATHS), seed=seed)
