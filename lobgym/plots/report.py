@@ -32,7 +32,7 @@ p { white-space: pre-line; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #e6e9ee; text-align: left; }
 .number { text-align: right; }
-img { max-width: 100%; vertical-align: top; }
+img { max-width: 100%; margin-top: 1rem; vertical-align: top; }
 </style>
 </head>
 <body>
@@ -118,8 +118,9 @@ def _laid_out(section: Section) -> dict[str, Any]:
 def _image(figure: "Figure", heading: str) -> dict[str, object]:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=1.5 * _PIXELS_PER_INCH, metadata={"Software": None})
+    titles = (axes.get_title() or axes.get_title("left") for axes in figure.axes)
     return {
         "png": base64.b64encode(buffer.getvalue()).decode(),
         "width": round(figure.get_figwidth() * _PIXELS_PER_INCH),
-        "alt": "; ".join(filter(None, (axes.get_title() for axes in figure.axes))) or heading,
+        "alt": "; ".join(filter(None, titles)) or heading,
     }

@@ -27,7 +27,7 @@ _PANELS = {
     "queue": _Panel("Best queue", "shares", "share of time", log_x=True),
     "imbalance": _Panel("Imbalance before trades", "in the trade's direction", "share of trades"),
     "trade_size": _Panel("Trade size", "shares", "share of trades", log_x=True),
-    "volume": _Panel("Volume", "shares a minute (1: none)", "share of minutes", log_x=True),
+    "volume": _Panel("Volume", "shares a minute", "share of minutes", log_x=True),
     "gaps": _Panel("Gaps between events", "seconds", "share of gaps", log_x=True),
     "returns": _Panel("Returns over 10 s", "ticks", "share of windows", log_y=True),
     "volatility_signature": _Panel("Volatility signature", "seconds", "ticks per √second", log_x=True),
@@ -58,6 +58,8 @@ def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
             _bars(axes, curve)
         else:
             _lines(axes, _coarser(curve) if name == "returns" else curve, panel)
+        if name == "volume" and 1 in curve.index:
+            axes.set_xlabel(f"{panel.x} (1 stands for none)")
         if name == "time_of_day":
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1.8, 3.6, 7.2, 9]))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_text(seconds)[:-3]))
@@ -85,6 +87,8 @@ def _lines(axes: Axes, curve: pd.DataFrame, panel: _Panel) -> None:
 
 
 def _coarser(returns: pd.DataFrame) -> pd.DataFrame:
-    """Bins of an odd number of half ticks, so that they lie evenly around 0."""
-    width = (2 * (np.ptp(returns.index.to_numpy()) // _MOST_RETURN_BINS) + 1) / 2
-    return returns.groupby(np.rint(returns.index.to_numpy() / width) * width).sum()
+    """Bins of whole ticks, since half ticks are rare on a tight spread. A move on an edge is shared."""
+    width = np.ptp(returns.index.to_numpy()) // _MOST_RETURN_BINS + 1
+    bins = returns.index.to_numpy() / width
+    up, down = (returns.groupby(width * each).sum() for each in (np.floor(bins + 0.5), np.ceil(bins - 0.5)))
+    return up.add(down, fill_value=0) / 2

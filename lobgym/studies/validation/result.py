@@ -13,7 +13,7 @@ from lobgym.plots.report import Section, cell_text, write_report
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = {"error": "{:+.0%}", "halves_differ": "{:+.0%}"}
+FORMATS = dict.fromkeys(("error", "halves_differ"), "{:+z.0%}")
 LEGEND = (
     "error is the simulation's, relative to the data. halves_differ is the second half of the data relative "
     "to the first: an error of about that size may be the data's own noise or drift."
