@@ -169,7 +169,7 @@ class _Simulations:
             counted = counted.replace(m=found.m)
         model = self._refined(counted, [(6, -1), (8, 0), (16, 0)])
         if self._options.method != "paper":
-            model = self._search.with_bursts(model, self._statistics["data"]["mid_changes_per_hour"])
+            model = self._search.with_pushes(model, self._parent)
         if searching:
             start = model.replace(m=found.m if found and found.m else _FIRST_M)
             model = model.replace(m=self._final_m(start, target, aim, counted.m if rule != "shape" else None))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lobgym.calibration.qr.outlook import expected_moves
 from lobgym.market.venue import Venue
 from lobgym.models.qr.parameters import QR
 from lobgym.montecarlo.impact import impact
@@ -21,7 +22,6 @@ _EVENTS, _FEWEST_PATHS, _MOST_PATHS = 3e8, 16, 50_000
 _LARGEST_M = 10.0
 _FACTORS = np.linspace(0, 3, 601)  # of the last m, among which the next is chosen
 _NEAR = 1.35
-_BURSTS, _PAUSE = 20, 8.0  # the pause between them is in mid changes
 
 
 def paper_shape(times: np.ndarray, duration: float = PAPER_DURATION) -> np.ndarray:
@@ -68,8 +68,8 @@ class Search:
         """
         bare = model.replace(m=0.0)
         paths = self._paths(bare, parent)
-        free = self._curve(bare, Parent(parent.quantity, parent.duration, 0.0), paths * sum(rounds))
-        if free["impact_ticks"].iloc[-1] < 4 * free["stderr"].iloc[-1]:
+        free = self._free_curve(bare, parent, paths * sum(rounds))
+        if free is None:
             return None
         m, runs = model.m, []
         for share in rounds:
@@ -95,23 +95,27 @@ class Search:
         }
         return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), figures)
 
-    def with_bursts(self, model: QR, mid_changes_per_hour: float) -> QR:
-        """`model` with its `burst_weight`: the same slow order, in whole queues against in slivers."""
-        seconds, queue = 3600 / max(mid_changes_per_hour, 1), max(model.queue_laws[0].mean, 1)
+    def with_pushes(self, model: QR, parent: Parent) -> QR:
+        """`model` with own trades weighed by what they do to the expected price, if that can be measured."""
         bare = model.replace(m=0.0)
-        parent = Parent(round(_BURSTS * queue), _BURSTS * _PAUSE * seconds, _PAUSE * seconds)
-        paths = self._paths(bare, parent) / 10
-        whole, slivers = (self._curve(bare, parent, paths, clip).iloc[-1] for clip in (queue, queue / 20))
-        seen = slivers["impact_ticks"] > 4 * slivers["stderr"]
-        weight = np.clip(whole["impact_ticks"] / slivers["impact_ticks"] - 1, 0, 2) if seen else 0.0
-        return model.replace(burst_weight=round(float(weight), 2), burst_seconds=float(f"{seconds:.3g}"))
+        free = self._free_curve(bare, parent, self._paths(bare, parent) / 2)
+        if free is None:
+            return model
+        push = free["impact_ticks"].iloc[-1] * model.lot_size / parent.quantity
+        moves = expected_moves(bare, self.effort, self.seeds)
+        return model.replace(lot_push=float(f"{push:.3g}"), expected_moves=moves)
+
+    def _free_curve(self, bare: QR, parent: Parent, paths: float) -> pd.DataFrame | None:
+        """Without feedback the price stays where the order leaves it. None if that is lost in the noise."""
+        curve = self._curve(bare, Parent(parent.quantity, parent.duration, 0.0), paths)
+        return curve if curve["impact_ticks"].iloc[-1] > 4 * curve["stderr"].iloc[-1] else None
 
     def _paths(self, model: QR, parent: Parent) -> float:
         events = Venue(model, {}).scales.events_per_second * (parent.duration + parent.after)
         return min(_EVENTS / events, _MOST_PATHS) * self.effort
 
-    def _curve(self, model: QR, parent: Parent, paths: float, clip: float | None = None) -> pd.DataFrame:
-        children = round(parent.quantity / (clip or model.clip * model.lot_size))
+    def _curve(self, model: QR, parent: Parent, paths: float) -> pd.DataFrame:
+        children = round(parent.quantity / (model.clip * model.lot_size))
         return impact(
             model,
             parent.quantity,

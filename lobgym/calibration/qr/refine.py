@@ -1,7 +1,7 @@
 """The refinement: tilt the counted tables, as little as will do, until simulation gives the data's figures.
 
 A cell forgets what the real book remembers, so small errors in each step pile up in queues and prices. Each
-tilt multiplies one family of probabilities, which is the least change in relative entropy that moves its mean.
+tilt multiplies one family of probabilities, the least change in relative entropy that moves its mean.
 """
 
 import math
@@ -19,7 +19,7 @@ _PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4])  # steps that move the figures w
 _TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, np.inf])  # by figure, relative
 _PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0])  # how each figure scales with the pace
 _LARGEST_STEP, _LARGEST_TILT = 2.0, 5.0  # in probes
-_RUN_EVENTS, _PROBE_RUNS = 250_000, 4
+RUN_EVENTS, _PROBE_RUNS = 250_000, 4
 
 
 def tilted(
@@ -51,7 +51,7 @@ def tilted(
 
 
 def simulated_figures(model: QR, runs: float, seeds: Iterator[int]) -> dict[str, float]:
-    tables = (simulate(model, events=_RUN_EVENTS, seed=next(seeds), levels=1) for _ in range(math.ceil(runs)))
+    tables = (simulate(model, events=RUN_EVENTS, seed=next(seeds), levels=1) for _ in range(math.ceil(runs)))
     return figures_from(np.sum([figure_sums(table) for table in tables], axis=0))
 
 

@@ -55,7 +55,7 @@ class Projection:
 def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
     """The events on the two best ticks of a side or inside the spread.
 
-    The paper's `recipe` folds the adds that follow a new level into it, and keeps nothing else of a wide spread.
+    The paper's `recipe` folds a new level's next adds into it, and keeps nothing else of a wide spread.
     """
     tick_size = tick_size_of(session)
     rows = group_trades(session[list(REQUIRED)])
@@ -91,13 +91,13 @@ def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
         size=whole[kept],
         filled=(size * trade)[kept],
         wide=spread[kept] > 1,
-        moved_up=_moved_up(bid + ask)[kept - 1],
+        moved_up=last_moved_up(bid + ask)[kept - 1],
         bid_size=bid_size[kept],
         ask_size=ask_size[kept],
     )
 
 
-def _moved_up(mid: np.ndarray) -> np.ndarray:
+def last_moved_up(mid: np.ndarray) -> np.ndarray:
     """Whether the last move of the mid, up to and with each row, was up."""
     moves = np.diff(pd.Series(mid).ffill().to_numpy(), prepend=np.nan)
     last = np.maximum.accumulate(np.where(np.abs(moves) > 0, np.arange(len(mid)), 0))

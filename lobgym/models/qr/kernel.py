@@ -23,6 +23,7 @@ from lobgym.models.qr.parameters import (
     MAX_DEPTH_BINS,
     MAX_LAWS,
     MAX_SIZE_ATOMS,
+    QUEUE_NODES,
     SPREAD_CLASSES,
     TRADE,
 )
@@ -32,7 +33,6 @@ DECAYS = 12
 EVENT_SLOTS = 16  # an event is 8 x side + its kind
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], np.float32)
 _MAX_BIAS = 30.0
-_ABSORBED = 0.25  # of the mean queue: own bursts up to this size move the price in proportion
 
 CELL = np.dtype(
     [
@@ -60,13 +60,13 @@ TABLES = np.dtype(
         ("m", "f8"),
         ("clip_root", "f8"),
         ("own_limit", "f8"),  # the |φ| past which own flow waits
-        ("burst_weight", "f8"),
-        ("burst_seconds", "f8"),
-        ("mean_queue", "f8"),
+        ("lot_push", "f8"),  # 0 if own trades are weighed by their size
+        ("first_node", "f8"),  # shares
         ("decay_step", "f8"),  # seconds
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
         ("decays", "f8", (DECAYS,)),  # over one decay step
+        ("expected_moves", "f8", (SPREAD_CLASSES, QUEUE_NODES, QUEUE_NODES)),
         ("cells", CELL, (SPREAD_CLASSES * MAX_DEPTH_BINS * 2 * IMBALANCE_BINS,)),
         ("mixtures", MIXTURE, (MAX_LAWS,)),
         ("sizes", ALIAS, (MAX_LAWS, MAX_SIZE_ATOMS)),
@@ -80,8 +80,9 @@ MEMORY = np.dtype(
         ("boosted_side", "i8"),
         ("boost", "f8"),  # e^|bias| - 1
         ("backlog", "f8"),  # own flow that has yet to enter φ
-        ("burst", "f8"),  # own signed shares, fading over `burst_seconds`
-        ("burst_time", "f8"),  # of the last own trade
+        ("touch", "i8", (2,)),  # with the next two, the book as the next own order will meet it
+        ("best", "i8", (2,)),
+        ("last_move", "i8"),
         ("impact", "f8", (DECAYS,)),  # the parts of φ
     ],
     align=True,
@@ -133,8 +134,17 @@ def _cell(exchange: Record, tables: Record) -> Any:
 
 
 @inline
+def _note_book(state: Record) -> None:
+    exchange, memory = state.exchange, state.memory
+    memory.touch[BID], memory.touch[ASK] = touch(exchange, BID), touch(exchange, ASK)
+    memory.best[BID], memory.best[ASK] = exchange.best[BID], exchange.best[ASK]
+    memory.last_move = exchange.last_move
+
+
+@inline
 def _schedule(state: Record, tables: Record) -> None:
     exchange, memory = state.exchange, state.memory
+    _note_book(state)
     cell = _cell(exchange, tables)
     which, how_large = halves(exchange.market_draws)
     tilt, when = halves(exchange.market_draws)
@@ -199,27 +209,42 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
 
 
 @jit
-def _own_weight(state: Record, tables: Record, sign: int, size: int) -> Any:
-    """How far this own trade moved the price a share, relative to a small one. The feedback must take back the
-    same part of each, or it would pay to buy in one way and sell in another."""
-    exchange, memory = state.exchange, state.memory
-    age = min(abs(exchange.time - memory.burst_time) / tables.burst_seconds, _MAX_BIAS)
-    memory.burst, memory.burst_time = memory.burst * exp(-age) + sign * size, exchange.time
-    pressure = (sign * memory.burst / tables.mean_queue - _ABSORBED) / (1.0 - _ABSORBED)
-    gap_closing = min(0.5 + 1.0 / spread(exchange), 1.0)  # a gap closes from both sides
-    return gap_closing * (1.0 + tables.burst_weight * min(max(pressure, 0.0), 1.0))
+def _node_of(tables: Record, shares: int) -> tuple[int, float]:
+    """The node below a queue, and how far it lies toward the next."""
+    place = min(max(math.log2(shares / tables.first_node), 0.0), QUEUE_NODES - 1.000001)
+    return int(place), place - int(place)
+
+
+@jit
+def _expected_price(memory: Record, tables: Record) -> Any:
+    """In ticks, of the noted book. It is smooth in the queues, so that no tiny order can make it jump."""
+    ahead = np.int64(memory.last_move > 0)  # the side that the price last moved into
+    row, down = _node_of(tables, memory.touch[1 - ahead])
+    column, right = _node_of(tables, memory.touch[ahead])
+    moves = tables.expected_moves[np.int64(memory.best[BID] + memory.best[ASK] > 1)]
+    upper = (1.0 - right) * moves[row, column] + right * moves[row, column + 1]
+    lower = (1.0 - right) * moves[row + 1, column] + right * moves[row + 1, column + 1]
+    return (memory.best[ASK] - memory.best[BID]) / 2 + (2 * ahead - 1) * (upper + down * (lower - upper))
 
 
 @jit
 def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
-    rules = state.exchange.rules
-    if kind == OWN_TRADE and rules.self_impact:
-        sign, lots, flow = 2 * side - 1, size / tables.lot, 0.0
-        if rules.linear_flow:
-            state.memory.backlog += sign * _own_weight(state, tables, sign, size) * lots / tables.clip_root
-        else:
-            flow = sign * math.sqrt(lots)
-        _update_bias(state, tables, flow)
+    """Under linear flow, feedback must take back the same part of what any own trade did to the price.
+    Otherwise it would pay to buy in one way and sell in another."""
+    exchange, memory = state.exchange, state.memory
+    if kind != OWN_TRADE or not exchange.rules.self_impact:
+        _note_book(state)
+        return
+    sign, lots, flow = 2 * side - 1, size / tables.lot, 0.0
+    before = _expected_price(memory, tables) if tables.lot_push else 0.0
+    _note_book(state)
+    if not exchange.rules.linear_flow:
+        flow = sign * math.sqrt(lots)
+    elif tables.lot_push:
+        memory.backlog += (_expected_price(memory, tables) - before) / tables.lot_push / tables.clip_root
+    else:  # a gap closes from both sides, so an order that opens one moves the price half as far a share
+        memory.backlog += sign * min(0.5 + 1.0 / spread(exchange), 1.0) * lots / tables.clip_root
+    _update_bias(state, tables, flow)
 
 
 @jit
@@ -227,6 +252,7 @@ def mirror(state: Record, tables: Record) -> None:
     memory = state.memory
     memory.event ^= 8
     memory.boosted_side ^= 1
-    memory.backlog, memory.burst = -memory.backlog, -memory.burst
+    memory.backlog = -memory.backlog
+    _note_book(state)
     for part in range(DECAYS):
         memory.impact[part] = -memory.impact[part]

@@ -22,6 +22,7 @@ MAX_COMPONENTS = 8
 MAX_SIZE_ATOMS = 64
 MAX_LAWS = 512
 LEVELS = 4
+QUEUE_NODES = 9
 
 Index = Annotated[int, Field(ge=0)]
 Strength = Annotated[float, Field(ge=0, le=100)]
@@ -56,10 +57,8 @@ class QR(Model):
     """A trade weighs (1 + t/tau)^-beta in the impact state after t seconds."""
     clip: Clip = 2.0
     """The child size, in lots, that `m` was calibrated with."""
-    burst_weight: Annotated[float, Field(ge=0, le=10)] = 0.0
-    burst_seconds: Annotated[float, Field(ge=1e-6, le=1e6)] = 5.0
-    """Own trades that take a whole queue within `burst_seconds` move the price further a share than small
-    ones, by this part. Under `own_flow="linear"` they weigh that much more in the impact state."""
+    lot_push: Annotated[float, Field(ge=1e-9, le=1e6)] = 1.0
+    """Ticks by which a lot, traded in such clips, moves the price without feedback. See `expected_moves`."""
     clock: Literal["mixture", "exponential"] = "mixture"
     whole_lots: bool = False
     """Whether queues are rounded up to whole lots before the imbalance is taken, as in the paper."""
@@ -79,6 +78,15 @@ class QR(Model):
     size_laws: tuple[SizeLaw, ...] = Field(min_length=1, max_length=MAX_LAWS)
     queue_laws: tuple[SizeLaw, ...] = Field(min_length=LEVELS, max_length=LEVELS)
     """The stationary queue at the best price and at each tick behind it."""
+    expected_moves: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = ()
+    """[spread class, bid node, ask node], flattened: the ticks that the mid has yet to move, on average and
+    without feedback, if its last move was up. Where they are given, `own_flow="linear"` counts an own trade
+    as the lots that would usually move the expected price as far."""
+
+    @property
+    def queue_nodes(self) -> np.ndarray:
+        """The sizes of a best queue between which `expected_moves` is interpolated, in their logarithm."""
+        return max(self.queue_laws[0].mean, 1) * 2.0 ** (np.arange(QUEUE_NODES) - 6)
 
     @property
     def cell_shape(self) -> tuple[int, int, int, int]:
@@ -101,6 +109,10 @@ class QR(Model):
             raise ValueError("mixture_of or size_law_of points past the end of its list")
         if any(len(law.sizes) > MAX_SIZE_ATOMS or min(law.sizes) < 1 for law in self.size_laws):
             raise ValueError(f"each of size_laws needs at most {MAX_SIZE_ATOMS} sizes, all above 0")
+        if len(self.expected_moves) not in (0, SPREAD_CLASSES * QUEUE_NODES**2):
+            raise ValueError(
+                f"expected_moves must be empty or hold {SPREAD_CLASSES * QUEUE_NODES**2} numbers"
+            )
         if list(self.depth_edges) != sorted(self.depth_edges):
             raise ValueError("depth_edges must rise")
         if not (self.both_sides(self.probabilities).sum(axis=(-1, -2)) > 0).all():

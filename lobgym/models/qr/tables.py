@@ -43,8 +43,10 @@ def build_tables(model: QR) -> np.ndarray:
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(model.m, 1e-30)
-    tables["burst_weight"], tables["burst_seconds"] = model.burst_weight, model.burst_seconds
-    tables["mean_queue"] = max(model.queue_laws[0].mean, 1)
+    tables["first_node"] = model.queue_nodes[0]
+    if model.expected_moves:
+        tables["lot_push"] = model.lot_push
+        tables["expected_moves"] = np.reshape(model.expected_moves, tables["expected_moves"].shape)
     tables["depth_edges"] = [*model.depth_edges, *[2**62] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
