@@ -90,7 +90,7 @@ def _scales_of(session: pd.DataFrame) -> Scales:
 
 
 def _queues_of(session: pd.DataFrame) -> pd.Series:
-    """The queue at each tick behind the best, on an even grid of times. Beyond the file's levels is unknown."""
+    """The queue at each tick behind the best, on an even grid of times. Deeper than the file is unknown."""
     time, levels = session["time"].to_numpy(), range(1, min(depth_of(session), LEVELS) + 1)
     rows = np.searchsorted(time, np.linspace(time[0], time[-1], _BOOKS_SAMPLED), "right") - 1
     ticks, queues = [], []

@@ -19,7 +19,7 @@ PAPER_DURATION, PAPER_AFTER = 600.0, 3000.0
 ROUGH_ROUNDS = (1 / 32, 1 / 32, 1 / 32, 1 / 16)  # each round's share of the paths
 FINE_ROUNDS = (1 / 8, 1 / 4, 1 / 2)
 _EVENTS, _FEWEST_PATHS, _MOST_PATHS = 3e8, 16, 50_000
-_LARGEST_M = 10.0
+_FIRST_GAIN, _LARGEST_M = 0.45, 10.0
 _FACTORS = np.linspace(0, 3, 601)  # of the last m, among which the next is chosen
 _NEAR = 1.35
 
@@ -27,6 +27,12 @@ _NEAR = 1.35
 def paper_shape(times: np.ndarray, duration: float = PAPER_DURATION) -> np.ndarray:
     """The target of section 4.1: a square root, then its decay. It is 1 when the order ends."""
     return np.sqrt(times / duration) - np.sqrt(np.maximum(times / duration - 1, 0))
+
+
+def first_m(model: QR, trades_per_second: float) -> float:
+    """Where the search starts: the fewer trades the kernel remembers, the harder each must be pushed."""
+    remembered = np.sum((1 + np.arange(0.5, PAPER_DURATION + PAPER_AFTER) / model.tau) ** -model.beta)
+    return float(f"{min(_FIRST_GAIN / max(trades_per_second * remembered, 1e-9), _LARGEST_M):.1g}")
 
 
 @dataclass(frozen=True)

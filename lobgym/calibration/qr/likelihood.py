@@ -65,7 +65,7 @@ def impact_state(events: Transitions, lot_size: int, tau: float, beta: float) ->
 def _sums_of(
     session: pd.DataFrame, projection: Projection, recipe: bool, kernels: list[tuple[float, float]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each kernel: visits by [cell, |φ|], mirrored so that φ > 0; and the trades with Σ|φ| of those against."""
+    """By kernel: visits by [cell, |φ|], mirrored so that φ > 0; the trades, and Σ|φ| of those against φ."""
     events = transitions(session, recipe)
     visits = np.zeros((len(kernels), math.prod(projection.shape), len(_STATES)), np.int32)
     trades = np.zeros((len(kernels), 2))

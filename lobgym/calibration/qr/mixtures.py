@@ -61,7 +61,7 @@ def _matching(
 
 
 def latency_mode(histogram: np.ndarray) -> dict[str, float]:
-    """The highest peak of the gaps between 5 µs and 3 ms, and where it falls to 70%. Empty if there is none."""
+    """The gaps' highest peak between 5 µs and 3 ms, and where it falls to 70%. Empty if there is none."""
     density = gaussian_filter1d(histogram.astype(float), 1.5)
     peaks = np.flatnonzero(_LATENCIES & (density > np.roll(density, 1)) & (density >= np.roll(density, -1)))
     if not len(peaks) or density[peaks].max() < 0.25 * density[1:].max():

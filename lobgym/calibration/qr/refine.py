@@ -11,12 +11,13 @@ import numpy as np
 
 from lobgym.calibration.qr.figures import figure_sums, figures_from
 from lobgym.calibration.qr.tables import rounded
-from lobgym.models.qr.parameters import ADD_1, CANCEL_1, EVENTS, IMBALANCE_BINS, QR, TRADE
+from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, EVENTS, IMBALANCE_BINS, QR, TRADE
 from lobgym.montecarlo.simulate import simulate
 
-TILTS = ("pace", "adding", "trading", "depletion", "holding")
-_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4])  # steps that move the figures well clear of their noise
-_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, np.inf])  # by figure, relative
+TILTS = ("pace", "adding", "trading", "depletion", "holding", "closing")
+_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4, 0.3])  # steps that move the figures well clear of their noise
+_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, 0.02])  # by figure, relative
+_OFTEN_WIDE = 1.1  # ticks; a narrower mean spread is left as it comes out
 _PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0])  # how each figure scales with the pace
 _LARGEST_STEP, _LARGEST_TILT = 2.0, 5.0  # in probes
 RUN_EVENTS, _PROBE_RUNS = 250_000, 4
@@ -29,6 +30,7 @@ def tilted(
     trading: float = 0.0,
     depletion: float = 0.0,
     holding: float = 0.0,
+    closing: float = 0.0,
 ) -> QR:
     """`model` with each family of events weighed by e to its tilt, and its clock sped up by e to `pace`.
 
@@ -39,6 +41,7 @@ def tilted(
     thin = np.maximum(np.linspace(1, -1, IMBALANCE_BINS), 0)
     logs[0, ..., ADD_1] += adding
     logs[..., TRADE] += trading
+    logs[..., CREATE] += closing
     logs[..., CANCEL_1] += depletion * thin
     if model.last_move:
         for event, sign in ((ADD_1, 1), (CANCEL_1, -1), (TRADE, -1)):
@@ -63,17 +66,21 @@ class Refinement:
 
     def __init__(self, target: dict[str, float], effort: float, seeds: Iterator[int]) -> None:
         self._target, self._effort, self._seeds = _logs(target), effort, seeds
-        self._place = np.zeros(len(TILTS))
+        self._probes, self._tolerances = _PROBES, _TOLERANCES
+        if not target["spread_ticks"] > _OFTEN_WIDE:
+            self._probes, self._tolerances = _PROBES[:-1], np.append(_TOLERANCES[:-1], np.inf)
+        self._place = np.zeros(len(self._probes))
         self._trials: list[tuple[np.ndarray, int, np.ndarray]] = []
 
     @property
     def tilts(self) -> dict[str, float]:
-        return dict(zip(TILTS, (self._place * _PROBES).round(4).tolist(), strict=True))
+        return dict(zip(TILTS, (self._place * self._probes).round(4).tolist(), strict=False))
 
     def step(self, counted: QR, runs: int, probe: int = 0) -> None:
         """One step, from `runs` simulations. With a `probe` of 1 or -1, each tilt is also tried that way."""
+        units = np.eye(len(self._place))
         self._try(counted, self._place, runs)
-        for unit in np.eye(len(TILTS))[1:] if probe else ():
+        for unit in units[1:] if probe else ():
             self._try(counted, self._place + probe * unit, _PROBE_RUNS)
         places, counts, figures = (np.array(column) for column in zip(*self._trials, strict=True))
         offsets, pace_slope = places - self._place, _PER_SECOND * _PROBES[0]
@@ -81,16 +88,16 @@ class Refinement:
         weights = np.sqrt(counts / (1 + (offsets[:, 1:] ** 2).sum(axis=1)) ** 2)[:, None]
         plane = np.column_stack([np.ones(len(places)), offsets[:, 1:]])
         miss, *slopes = np.linalg.lstsq(plane * weights, np.nan_to_num(misses) * weights)[0]
-        importance = np.isfinite(misses).all(axis=0) / _TOLERANCES
+        importance = np.isfinite(misses).all(axis=0) / self._tolerances
         step = np.linalg.lstsq(
-            np.vstack([np.column_stack([pace_slope, *slopes]) * importance[:, None], np.eye(len(TILTS))]),
+            np.vstack([np.column_stack([pace_slope, *slopes]) * importance[:, None], units]),
             -np.append(miss * importance, self._place),
         )[0]
         step /= max(np.abs(step).max() / _LARGEST_STEP, 1)
         self._place = np.clip(self._place + step, -_LARGEST_TILT, _LARGEST_TILT)
 
     def _try(self, counted: QR, place: np.ndarray, runs: int) -> None:
-        figures = simulated_figures(tilted(counted, *place * _PROBES), runs * self._effort, self._seeds)
+        figures = simulated_figures(tilted(counted, *place * self._probes), runs * self._effort, self._seeds)
         self._trials.append((place, runs, _logs(figures)))
 
 

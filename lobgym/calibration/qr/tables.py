@@ -126,7 +126,7 @@ def _own_or_pooled(events: np.ndarray, fewest: int) -> np.ndarray:
 
 
 def _alike(events: np.ndarray, keys: np.ndarray, fewest: int) -> np.ndarray:
-    """Groups of [cell, event] within a family: each spans about a doubling of exp(`keys`), or more if thin."""
+    """Groups of [cell, event] within a family: each spans a doubling of exp(`keys`), or more if thin."""
     families, keys = _families(events).ravel(), np.floor(keys.ravel() / np.log(2))
     groups = np.zeros(events.size, np.int64)
     for family in np.unique(families):
@@ -143,7 +143,7 @@ def _alike(events: np.ndarray, keys: np.ndarray, fewest: int) -> np.ndarray:
 
 
 def _members(groups: np.ndarray, counts: Counts) -> list[np.ndarray]:
-    """For each group, the flat [cell, event] whose data it is fitted on: its own, or else its nearest kin's."""
+    """For each group, the flat [cell, event] that it is fitted on: its own, or else its nearest kin."""
     families, events = _families(counts.events).ravel(), counts.events.ravel()
     members = []
     for group in range(groups.max() + 1):

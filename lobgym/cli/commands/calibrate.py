@@ -1,13 +1,16 @@
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from lobgym.cli import reading
+from lobgym.cli.cluster import Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import options_from
-from lobgym.errors import LobgymError
+from lobgym.errors import LobgymError, whole_number
 
 
 def command(
@@ -43,13 +46,17 @@ def command(
     tick_size: reading.TickSize = None,
     timezone: reading.Timezone = None,
     skip_damaged: reading.SkipDamaged = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a model to your own market data, and write a market file."""
     import pandas as pd
 
     from lobgym.calibration import calibrate
+    from lobgym.parallel import MAX_WORKERS
 
+    whole_number("workers", workers, 1, MAX_WORKERS)
     if out is not None:
         _check_output(out, [*files, *([impact_curve] if impact_curve else [])])
     flags = {
@@ -67,9 +74,13 @@ def command(
     }
     given = {name: value for name, value in flags.items() if value is not None}
     options = {"progress": True, **options_from(settings)}
-    if twice := sorted({*given, "model", "data"} & options.keys()):
+    if twice := sorted({*given, "model", "data", "executor"} & options.keys()):
         raise LobgymError(f"{twice[0]} is given twice: leave it out of --set")
-    fitted = calibrate(model, files, **options, **given)
+    with (
+        executor_at(scheduler) as cluster,
+        ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as threads,
+    ):
+        fitted = calibrate(model, files, executor=cluster or threads, **options, **given)
     if out is not None:
         fitted.save(out)
     reading.print_report(fitted.provenance["rows"])
@@ -79,13 +90,19 @@ def command(
     if as_json:
         print_json(rows, model=model, out=out, provenance=fitted.provenance)
         return
-    shown = [(name, f"{value:,.6g}" if isinstance(value, float) else str(value)) for name, value in figures]
+    shown = [(name, _shown(value)) for name, value in figures]
     print_table(pd.DataFrame(shown, columns=["name", "value"]), fitted.provenance["description"])
     print(
         f"Wrote {out}. To see how well it fits: lobgym validate"
         if out
         else "Not saved: give --out to keep it."
     )
+
+
+def _shown(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
 def _check_output(out: Path, inputs: list[Path]) -> None:

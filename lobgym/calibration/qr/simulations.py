@@ -1,0 +1,110 @@
+"""The part of the fit that runs the model: the refinement and the search for m, in turns, as each moves the
+other a little."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from lobgym.calibration.qr.feedback import (
+    FINE_ROUNDS,
+    ROUGH_ROUNDS,
+    Choice,
+    Parent,
+    Search,
+    first_m,
+    paper_shape,
+)
+from lobgym.calibration.qr.options import Aim, Options
+from lobgym.calibration.qr.refine import Refinement, simulated_figures, tilted
+from lobgym.models.qr.parameters import QR
+
+_FIRST_STEPS, _LAST_STEPS = ((4, 1), (4, 0)), ((6, -1), (8, 0), (16, 0))  # runs, and which way to probe
+_FINAL_RUNS = 8
+
+
+class Simulations:
+    """What it measures is added to `statistics`. The amounts given to `advance` sum to about 1."""
+
+    def __init__(
+        self,
+        options: Options,
+        statistics: dict[str, Any],
+        seed: int,
+        executor: Executor | None,
+        advance: Callable[[float], None],
+    ) -> None:
+        self._options, self._statistics, self._advance = options, statistics, advance
+        self._seeds = _seeds(seed)
+        self._refinement = Refinement(statistics["data"], options.effort, self._seeds)
+        self._search = Search(options.effort, self._seeds, executor, lambda share: advance(share / 2))
+        self._parent = Parent(max(round(statistics["data"]["volume_per_hour"] / 10), 1))
+
+    def finish(self, counted: QR, by_shape: bool, aim: Aim | None) -> QR:
+        """Unless m goes `by_shape`, it is `counted`'s: held if the user gave it, and else kept safe."""
+        searching = by_shape or (self._options.m is None and counted.m > 0)
+        target = paper_shape if by_shape and aim is None else None
+        guess = first_m(counted, self._statistics["trades_per_second"])
+        model = self._refined(counted, _FIRST_STEPS)
+        if searching:
+            rough = self._search.run(model.replace(m=guess), self._parent, target, ROUGH_ROUNDS)
+            guess = rough.m if rough and rough.m else guess
+            counted = counted.replace(m=rough.m) if rough and by_shape else counted
+        model = self._refined(counted, _LAST_STEPS)
+        if self._options.method != "paper":
+            model = self._search.with_pushes(model, self._parent)
+        if searching:
+            found = self._search.run(model.replace(m=guess), self._parent, target, FINE_ROUNDS)
+            model = model.replace(m=self._chosen_m(model, found, by_shape, aim))
+        self._statistics["fitted"] = simulated_figures(model, _FINAL_RUNS * self._options.effort, self._seeds)
+        return model
+
+    def _refined(self, counted: QR, steps: tuple[tuple[int, int], ...]) -> QR:
+        if self._options.method != "refined":
+            self._advance(0.1 * len(steps))
+            return counted
+        for runs, probe in steps:
+            self._refinement.step(counted, runs, probe)
+            self._advance(0.1)
+        self._statistics["tilts"] = self._refinement.tilts
+        return tilted(counted, **self._refinement.tilts)
+
+    def _chosen_m(self, model: QR, found: Choice | None, by_shape: bool, aim: Aim | None) -> float:
+        if found is None:
+            return _unmeasured()
+        if by_shape and aim is None:
+            self._statistics["impact"] = {**found.figures, "held_by_safety": found.limited}
+            return found.m
+        wanted = model.m
+        if aim is not None:
+            parent = Parent(aim.quantity or self._parent.quantity, aim.duration, aim.after)
+            halfway = model.replace(m=max(found.m, 1e-6) / 2)
+            aimed = self._search.run(halfway, parent, aim.shape, ROUGH_ROUNDS + FINE_ROUNDS, guarded=False)
+            if aimed is None:
+                return _unmeasured()
+            wanted = aimed.m
+        self._statistics["impact"] = {"wanted_m": wanted, "largest_safe_m": found.m}
+        if wanted > found.m:
+            warnings.warn(
+                f"m = {wanted:.3g} fits best, but so strong a feedback leaves an order too little lasting "
+                f"impact, and buying might pay. m is held at {found.m:g}.",
+                stacklevel=2,
+            )
+        return min(wanted, found.m)
+
+
+def _unmeasured() -> float:
+    warnings.warn(
+        "the parent order's impact is lost in the noise, so m is 0 and impact will not decay. "
+        "Raise effort, or give m.",
+        stacklevel=2,
+    )
+    return 0.0
+
+
+def _seeds(seed: int) -> Iterator[int]:
+    generator = np.random.default_rng(seed)
+    while True:
+        yield int(generator.integers(2**62))
