@@ -11,6 +11,7 @@ from lobgym.engine.ladder import lay, move_edge, twice_mid
 from lobgym.engine.matching import adjust, post, trade, withdraw
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK, TRADE
 from lobgym.models.nmzi.parameters import MAX_ORDERS
+from lobgym.models.nmzi.pushes import PUSH_MEMORY, charge, outlook, repay
 
 TABLES = np.dtype(
     [
@@ -30,6 +31,7 @@ MEMORY = np.dtype(
         ("trend", "f8"),  # R̄, in ticks
         ("twice_mid", "i8"),  # as the trend last saw it
         ("odd_lots", "?"),  # whether the agent has left part of someone's order
+        *PUSH_MEMORY,
         ("count", "i8"),
         ("asks", "i8"),  # how many of them are asks
         ("orders", "i8", (MAX_ORDERS,)),  # other traders' orders, each as 2 x level + side, in no order
@@ -87,6 +89,15 @@ def _relist(state: Record, tables: Record) -> Any:
 
 
 @jit
+def _relist_after_take(state: Record, tables: Record, side: int) -> Any:
+    before, orders = outlook(state.memory, side)
+    move = _relist(state, tables)
+    if state.exchange.rules.linear_flow and state.exchange.rules.self_impact:
+        charge(state, tables, side, before, orders)
+    return move
+
+
+@jit
 def _round_odd_lots(state: Record, tables: Record, tape: np.ndarray) -> None:
     """The owner of a partly taken order pulls it or tops it up, keeping its size on average.
 
@@ -95,15 +106,18 @@ def _round_odd_lots(state: Record, tables: Record, tape: np.ndarray) -> None:
     """
     exchange = state.exchange
     for side in range(2):
+        pulled = False
         for level in range(exchange.edge[side], exchange.best[side] - 1, -1):
             shares = exchange.others[side, level & RING_MASK]
             odd = shares % tables.lot if shares else 0
             if odd and uniform(exchange.depth_draws) * tables.lot < odd:
                 post(exchange, tape, side, level, tables.lot - odd)
             elif odd:
-                withdraw(exchange, tape, side, level, odd)
-    move = _relist(state, tables)
-    state.memory.trend += move if exchange.rules.self_impact else 0.0
+                pulled = withdraw(exchange, tape, side, level, odd) > 0
+        if pulled:
+            move = _relist_after_take(state, tables, side)
+            state.memory.trend += move if exchange.rules.self_impact else 0.0
+    state.memory.odd_lots = False
 
 
 @jit
@@ -145,6 +159,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
     if memory.odd_lots:
         _round_odd_lots(state, tables, tape)
     tilt = tables.alpha * memory.trend
+    lean = repay(state, tables) if memory.debt else 0.0
     memory.trend *= tables.decay
     exchange.next_time = exchange.time + tables.mean_gap * exponential(exchange.market_draws)
     for _ in range(_MAX_REDRAWS):  # an event that would empty a side is drawn again
@@ -153,7 +168,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
         if weight < tables.limits:
             if memory.count == MAX_ORDERS:
                 continue
-            side = np.int64(_is_sell(tilt, weight / tables.limits)) & 1
+            side = np.int64(_is_sell(tilt, weight / tables.limits - lean)) & 1
             first = max(1 - exchange.best[1 - side], -_grid_edge(exchange, tables, 1 - side))
             level = first + ((where * (_grid_edge(exchange, tables, side) - first + 1)) >> 32)
             memory.orders[memory.count] = 2 * level + side
@@ -186,7 +201,7 @@ def react(state: Record, tables: Record, kind: int, side: int, distance: int, si
     exchange, memory = state.exchange, state.memory
     if kind != TRADE and twice_mid(exchange) == memory.twice_mid:
         return
-    move = _relist(state, tables)
+    move = _relist_after_take(state, tables, side) if kind == TRADE else _relist(state, tables)
     if exchange.rules.self_impact:
         if kind == TRADE:
             # Part of a lot is part of an event, or a flood of single shares would wipe the memory.

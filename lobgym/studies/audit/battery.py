@@ -18,6 +18,7 @@ _STYLES: dict[str, Leg] = {
     "all but a share": Legs.all_but_one,
     "clips after updates": Legs.after_updates,
     "thick queues": Legs.thick,
+    "thin queues": Legs.thin,
 }
 _UNEQUAL = (
     ("tiny clips", "blocks"),
@@ -72,20 +73,31 @@ def _sweeps(legs: Legs) -> Iterator[Play]:
 def _timed(legs: Legs) -> Iterator[Play]:
     held = legs.quantity
     yield Play("timed: in by whole queues, out by thick ones", _trip(legs, "whole queues", "thick queues"))
+    yield Play("timed: in by thick queues, out by whole ones", _trip(legs, "thick queues", "whole queues"))
     push = legs.shorter(0.5).thin(1, 2 * held)
     yield Play("timed: hold, and take thin queues", _trip(legs, "a rush", "thick queues", push))
-    for name, some in (("a large", legs), ("a small", legs.shorter(0.3))):
-        top = some.quantity + 2 * some.queue
-        sift = some.alongside(some.thin(1, top), *some.thick(-1, some.quantity).messages)
-        phases = some.fast(1, some.quantity), sift, some.fast(-1, 0)
-        yield Play(f"timed: hold {name} position, buy thin, sell thick", phases)
+    for name, some in (("large", legs), ("small", legs.shorter(0.3))):
+        low, high = some.quantity, some.quantity + 2 * some.queue
+        sifts = {
+            "buy thin, sell thick": some.alongside(some.thin(1, high), *some.thick(-1, low).messages),
+            "buy thick, sell thin": some.alongside(some.thin(-1, low), *some.thick(1, high).messages),
+        }
+        for how, sift in sifts.items():
+            yield Play(f"timed: hold a {name} position, {how}", (some.fast(1, low), sift, some.fast(-1, 0)))
     both = legs.alongside(legs.after_updates(-1, 0), *legs.thin(1, 2 * held).messages)
     yield Play("timed: take thin queues while selling", (legs.lots(1, held), both))
 
 
 def _one_way(legs: Legs) -> Iterator[Play]:
     parent, brief = legs.quantity, legs.shorter(0.1)
-    for style in ("tiny clips", "blocks", "all but a share", "clips after updates", "thick queues"):
+    for style in (
+        "tiny clips",
+        "blocks",
+        "all but a share",
+        "clips after updates",
+        "thick queues",
+        "thin queues",
+    ):
         yield Play(f"one way: {style}", (_STYLES[style](legs, 1, parent),), parent)
     small = brief.quantity
     singles = brief.repeat(Message(TAKE, 1, small), times=small)
@@ -110,6 +122,7 @@ def _spoofs(legs: Legs) -> Iterator[Play]:
         yield Play(f"spoof: sell with a large bid {name}", (enter, selling))
     pushes = {
         "flickering bids": brief.flicker(1, room),
+        "a share at the best price": brief.repeat(Message(QUOTE, 1, room), times=150),
         "a share inside the spread": brief.repeat(brief.inside(1, room), times=750, on_updates=True),
         "a lot inside the spread": brief.repeat(brief.inside(brief.lot, room), times=750, on_updates=True),
     }
