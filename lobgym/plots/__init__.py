@@ -5,10 +5,12 @@ from typing import Any
 
 # Loaded on first use, so that a module of this package costs only what it needs.
 _HOMES = {
+    "comparison": "lobgym.plots.benchmark",
     "depth": "lobgym.plots.depth_map",
     "episode": "lobgym.plots.episode_story",
     "impact": "lobgym.plots.impact_curve",
     "panel": "lobgym.plots.trading_panel",
+    "sweep": "lobgym.plots.benchmark",
 }
 __all__ = list(_HOMES)
 
