@@ -14,12 +14,14 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from lobgym.agents.policies.network import MEMBER, Policy
 from lobgym.agents.policies.record import Record
 from lobgym.agents.training.plan import LEARNER, TRAINING, Plan
+from lobgym.agents.training.settings import PpoSettings
 from lobgym.agents.vec_env import LobVecEnv
 from lobgym.errors import LobgymError
 from lobgym.files import atomic_path
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
-_NOT_SB3 = {"steps", "n_envs", "reward_scale", "final_learning_share"}
+_MAX_STAGGER = 1000
+_NOT_SB3 = {"steps", "n_envs", "reward_scale", "final_learning_share", "critic_warmup", "zero_action_logit"}
 
 
 class TrainingEnv(LobVecEnv):
@@ -34,6 +36,17 @@ class TrainingEnv(LobVecEnv):
         )  # a spread is still paid
         self._scale = np.float32(plan.settings.reward_scale / (exposure * deviation).mean())
         self.seconds = 0.0
+
+    def reset(self) -> np.ndarray:
+        """Spread the episodes over their course. In lockstep, each update would see only one part of it."""
+        super().reset()
+        steps = min(self._task.options.steps, _MAX_STAGGER)
+        self._batch.actions[...] = 0.0
+        for step in range(steps):
+            self._batch.run()
+            due = self._batch.done() | (np.arange(self.num_envs) * steps // self.num_envs == step)
+            self._restart(np.flatnonzero(due).tolist())
+        return self._batch.observations.copy()
 
     def step(self, actions: np.ndarray) -> Any:
         start = time.thread_time()
@@ -57,11 +70,24 @@ def build_model(plan: Plan, env: TrainingEnv) -> Any:
     model = _ALGORITHMS[plan.algorithm](
         "MlpPolicy", env, policy_kwargs=network, seed=plan.seed_of(LEARNER) % 2**31, device="cpu", **keywords
     )
+    if isinstance(plan.settings, PpoSettings) and plan.task.options.action_mode == "discrete":
+        model.policy.action_net.bias.data[0] = plan.settings.zero_action_logit
     env.seed(plan.seed_of(TRAINING))
     if plan.earlier and plan.out:
         _restore(model, plan.out)
         model.num_timesteps = plan.first_step
     return model
+
+
+def warm_up(model: Any, settings: PpoSettings) -> None:
+    """Hold the actor still until the critic has learnt the deadline, from whole rollouts.
+
+    Before that, trading seems to cost and waiting to be free, and the actor can settle on doing nothing.
+    """
+    warming = model.num_timesteps < min(settings.critic_warmup, settings.steps // 4)
+    model.rollout_buffer.gae_lambda = 1.0 if warming else settings.gae_lambda
+    for name, weights in model.policy.named_parameters():
+        weights.requires_grad_("value_net" in name or not warming)
 
 
 def export(model: Any, record: Record) -> Policy:

@@ -14,6 +14,7 @@ from lobgym.agents.policies.network import Policy
 from lobgym.agents.training import learner
 from lobgym.agents.training.evaluation import Evaluation
 from lobgym.agents.training.plan import EVALUATION, Plan
+from lobgym.agents.training.settings import PpoSettings
 from lobgym.errors import LobgymError
 from lobgym.progress import progress_bar
 
@@ -31,9 +32,7 @@ class Session(BaseCallback):
         self._plan, self._evaluations = plan, evaluations
         self._evaluation = Evaluation(plan.task, episodes, plan.seed_of(EVALUATION))
         self._evaluated = self._counted = plan.first_step
-        self._replacing = bool(
-            plan.out and not plan.earlier and plan.out.exists() and plan.out.stat().st_size
-        )
+        self._replacing = plan.out and not plan.earlier and plan.out.exists() and plan.out.stat().st_size
         self._saved_at = time.monotonic()
         self._advance: Callable[[float], None] = lambda steps: None
 
@@ -67,6 +66,8 @@ class Session(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         """Between updates, so that the step count and the weights agree."""
+        if isinstance(self._plan.settings, PpoSettings):
+            learner.warm_up(self.model, self._plan.settings)
         steps, total = self.model.num_timesteps, self._plan.settings.steps
         if steps * self._evaluations // total > self._evaluated * self._evaluations // total:
             self._evaluate()

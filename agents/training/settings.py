@@ -36,6 +36,10 @@ class Settings(Checked):
 
 
 class PpoSettings(Settings):
+    critic_warmup: Annotated[int, Field(ge=0)]
+    """Steps in which only the critic learns, up to a quarter of the run."""
+    zero_action_logit: Annotated[float, Field(ge=0, le=20)]
+    """With discrete actions, the head start of action 0."""
     log_std_init: Annotated[float, Field(ge=-10, le=2)]
     n_steps: Annotated[int, Field(ge=2, le=10**7)]
     n_epochs: Count
