@@ -47,7 +47,8 @@ class PassiveTwap(Working):
     def children(self, parent: Parent) -> Children:
         room = parent.short_of(parent.soon + self.lead)
         take = np.maximum(parent.short_of((parent.soon - self.delay) / (1 - self.delay)), self._urge(parent))
-        take = np.minimum(np.minimum(take, room), np.ceil(parent.max_pace * parent.child - 0.5))
+        most = np.maximum(np.floor(parent.max_pace * np.maximum(parent.child, parent.pace)), 1)
+        take = np.minimum(np.minimum(take, room), most)  # what a continuous action can ask for
         return Children(take, np.minimum(np.ceil(self.rest * parent.child), room - take))
 
     def _urge(self, parent: Parent) -> Any:

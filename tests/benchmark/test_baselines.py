@@ -38,6 +38,15 @@ def test_every_agent_acts_within_the_space_and_the_benchmark_replays(by_hand, mo
             assert info == {key: row[key] for key in info}, name
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mode", ["continuous", "discrete", "shares"])
+@pytest.mark.parametrize(("quantity", "steps"), [(1, 1), (1, 40), (7, 3), (10**6, 2)])
+def test_odd_sizes_are_filled_exactly(mode, quantity, steps):
+    options = {"action_mode": mode, "quantity": quantity, "steps": steps, "horizon": 4}
+    rows = lobgym.benchmark(EXECUTION, list(RULES["Execution"]), 2, max_pace=1 + steps % 2, **options)
+    assert (rows["filled"] == quantity).all()
+
+
 @pytest.mark.parametrize("wake", ["timer", "update", 25])
 def test_twap_is_the_zero_action_in_every_mode(wake):
     options = {

@@ -94,6 +94,13 @@ def test_process_pools_give_the_same(method, expected):
             lobgym.benchmark(ID, partial(print, file=threading.Lock()), 1, executor=pool)
 
 
+def test_the_test_cluster_listens_on_this_machine_only(client):
+    psutil = pytest.importorskip("psutil")
+    processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
+    sockets = [one for process in processes for one in process.net_connections() if one.status == "LISTEN"]
+    assert {one.laddr.ip for one in sockets} == {"127.0.0.1"}
+
+
 def test_dask_gives_the_same(client, expected):
     for name, study in STUDIES.items():
         assert study(executor=client).equals(expected[name]), name
@@ -113,6 +120,15 @@ def test_the_command_runs_on_a_scheduler(client, tmp_path, monkeypatch, capsys):
     assert printed[0] == printed[1]
 
 
+def test_an_audit_is_the_same_on_dask_and_after_a_resume(client, tmp_path):
+    audit = partial(lobgym.audit, "qr-msft", size=0.1, effort=0.1, only="thick queues")
+    here = audit(workers=2)
+    assert audit(executor=client, checkpoint=tmp_path).equals(here)
+    with Counting() as executor:
+        assert audit(executor=executor, checkpoint=tmp_path).equals(here)
+    assert executor.pieces == 0
+
+
 @pytest.mark.parametrize("name", ["benchmark", "impact"])
 def test_a_worker_killed_mid_run_changes_nothing(name, client, expected, tmp_path):
     executor, grave, parent, sent = client.get_executor(pure=False), tmp_path / "died", os.getpid(), []
@@ -129,6 +145,16 @@ def test_a_worker_killed_mid_run_changes_nothing(name, client, expected, tmp_pat
 
     assert STUDIES[name](executor=SimpleNamespace(submit=submit)).equals(expected[name])
     assert grave.exists()
+
+
+def test_a_worker_with_another_version_is_refused(monkeypatch):
+    class Older(ThreadPoolExecutor):
+        def submit(self, work, *arguments):
+            monkeypatch.setattr(lobgym, "__version__", "0.0.1")
+            return super().submit(work, *arguments)
+
+    with Older(1) as executor, pytest.raises(LobgymError, match=r"a worker has lobgym 0\.0\.1"):
+        STUDIES["impact"](executor=executor)
 
 
 def test_an_absent_scheduler_is_named(monkeypatch):
