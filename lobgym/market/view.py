@@ -89,15 +89,17 @@ class MarketView:
 
     def fills(self) -> "pd.DataFrame":
         """Own trades: `time`, `order` (its id), `side` (buy or sell), `price`, `size`, `passive`, `fee`."""
+        origin = self._origin  # first, so that an environment that was never reset says so
         if self._log is None:
             raise LobgymError("fills are kept only with log=True")
-        return self._log.fills(self._origin)
+        return self._log.fills(origin)
 
     def events(self) -> "pd.DataFrame":
         """The event table so far, own orders included."""
+        origin = self._origin
         if self._log is None or not self._log.levels:
             raise LobgymError("events are kept only with log=True")
-        return self._log.events(self._origin)
+        return self._log.events(origin)
 
     def _repr_html_(self) -> str | None:
         return as_html(self._ladder())

@@ -1,10 +1,13 @@
 """The book over time, as a map of price against time."""
 
+from time import gmtime, strftime
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from lobgym.data.table import REQUIRED, depth_of, level_names, require_columns, tick_size_of
 from lobgym.display.ladder import COLOURS
@@ -13,7 +16,8 @@ from lobgym.files import PathLike
 from lobgym.market.view import MarketView
 from lobgym.plots.figure import INK, checked_table, legend_above, literal, saved, stacked_axes
 
-_COLUMNS, _ROWS, _DOTS = 600, 160, 2000
+_COLUMNS, _ROWS, _DOTS = 600, 160, 400
+_CLOCK_STEPS = (1, 5, 15, 60, 300, 900, 3600, 7200, 14400)  # seconds
 _SHADES = LinearSegmentedColormap.from_list("depth", [COLOURS["bid"], "white", COLOURS["ask"]], N=255)
 
 
@@ -52,7 +56,19 @@ def depth(source: object, *, title: str = "Depth", path: PathLike | None = None)
     axes.set(ylabel="price", xlim=extent[:2], ylim=extent[2:])
     axes.set_title(literal(title), loc="left")
     legend_above(axes)
+    if "date" in events:
+        _label_by_clock(axes, extent[1] - extent[0])
     return saved(figure, path)
+
+
+def _label_by_clock(axes: Any, seconds: float) -> None:
+    """Real data counts its seconds from midnight. A very short stretch is best left in seconds."""
+    if seconds >= 3:
+        step = next((step for step in _CLOCK_STEPS if seconds <= 8 * step), _CLOCK_STEPS[-1])
+        pattern = "%H:%M:%S" if step < 60 else "%H:%M"
+        axes.xaxis.set_major_locator(MultipleLocator(step))
+        axes.xaxis.set_major_formatter(lambda value, _: strftime(pattern, gmtime(value % 86400)))
+        axes.set_xlabel("time of day")
 
 
 def _grid(events: pd.DataFrame) -> tuple[np.ndarray, tuple[float, float, float, float]]:

@@ -65,6 +65,11 @@ def test_depth_of_a_worked_table():
     assert image.get_array()[:, 300].tolist() == [-100, 0, 0, 50]
 
 
+def test_dated_events_are_labelled_by_the_clock():
+    figure = plots.depth(EVENTS.assign(time=[34200.0, 36000, 37800], date=1))
+    assert {"09:30", "10:00", "10:30"} <= {label.get_text() for label in figure.axes[0].get_xticklabels()}
+
+
 def test_depth_of_one_event_and_of_a_one_sided_book():
     lonely = EVENTS[:1].assign(ask=np.nan, ask_size=0)
     lonely.attrs["tick_size"] = 0.01
@@ -125,6 +130,7 @@ def test_a_market_is_plotted_from_its_start():
         (lambda: plots.episode("QR-Execution-v0"), "name the agent"),
         (lambda: plots.episode("QR-Execution", "twap"), "unknown environment"),
         (lambda: plots.episode("QR-Execution-v0", 3), "an agent is a name"),
+        (lambda: plots.episode(gymnasium.make("lobgym/QR-Execution-v0", log=True)), "first reset"),
         (lambda: plots.episode(EVENTS), "not DataFrame"),
     ],
 )
