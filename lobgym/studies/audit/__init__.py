@@ -1,5 +1,6 @@
 """Can a market be milked? A battery of manipulations, each with its mean profit and interval."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
@@ -15,11 +16,12 @@ from lobgym.models import MarketLike
 from lobgym.parallel import map_in_order
 from lobgym.progress import progress_bar
 from lobgym.studies.audit.battery import battery
-from lobgym.studies.audit.evidence import EARNS, FIRST_PATHS, UNCLEAR, Evidence
+from lobgym.studies.audit.evidence import EARNS, UNCLEAR, Evidence
 from lobgym.studies.audit.legs import Legs
 from lobgym.studies.audit.plays import Play, earnings, work_of
 
-_BUDGET = 2.5e8  # events and messages
+_BUDGET = 3e8  # events and messages
+_MOST_FOR_A_ROW = 0.25  # of the budget
 _PATHS_A_PIECE = 16
 
 
@@ -50,22 +52,22 @@ def audit(
     Args:
         market: A preset's name, a market file's path, or a fitted model.
         size: Scales the position. At 1 it is 60% of the volume in 12,000 events, or 30 best queues if less.
-        effort: Scales the number of paths, which go to the rows that are still unclear.
+        effort: Scales the number of paths. Most go to the rows that are still unclear.
         only: Run just the manipulations with this in their name.
         workers, executor: Threads, or any `concurrent.futures` executor. The result does not depend on them.
         checkpoint: A folder that keeps finished work, so that the same call resumes after an interruption.
         options: Those of `Market`.
     """
     venue, key = Venue(market, options), key_of(seed)
-    budget = _BUDGET * number("effort", effort, 1e-3, 1e4)
+    effort = number("effort", effort, 1e-3, 1e3)
     legs = Legs(venue, number("size", size, 1e-3, 100))
     plays = _chosen(battery(legs), only)
     found = {play: Evidence(len(plays), venue.model.symmetric) for play in plays}
     run = partial(
         map_in_order, partial(earnings, venue, key), workers=workers, executor=executor, checkpoint=checkpoint
     )
-    with progress_bar("Auditing", budget, progress) as advance:
-        _gather(found, budget, run, advance)
+    with progress_bar("Auditing", _BUDGET * effort, progress) as advance:
+        _gather(found, effort, run, advance)
     table = pd.DataFrame(
         [{"name": play.name, "allowed": play.allowed, **found[play].row()} for play in plays]
     )
@@ -83,10 +85,11 @@ def _chosen(plays: list[Play], only: object) -> list[Play]:
 
 
 def _gather(
-    found: dict[Play, Evidence], budget: float, run: Callable[..., Any], advance: Callable[[float], None]
+    found: dict[Play, Evidence], effort: float, run: Callable[..., Any], advance: Callable[[float], None]
 ) -> None:
     """In each round, double the paths of the unclear rows, most suspect first, while the budget lasts."""
-    wanted = dict.fromkeys(found, FIRST_PATHS)
+    budget = _BUDGET * effort
+    wanted = dict.fromkeys(found, _PATHS_A_PIECE * math.ceil(2 * effort))
     while wanted:
         pieces = [
             (play, range(first, first + _PATHS_A_PIECE))
@@ -104,5 +107,5 @@ def _gather(
         wanted, left = {}, budget
         for play in sorted(unclear, key=lambda play: (not play.allowed, -found[play].score)):
             cost = work_of(play) * found[play].paths
-            if cost <= left and found[play].can_grow:
+            if cost <= min(left, _BUDGET * effort * _MOST_FOR_A_ROW / 2) and found[play].can_grow:
                 wanted[play], left = found[play].paths, left - cost

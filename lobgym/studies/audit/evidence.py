@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 EARNS, LOSES, UNCLEAR = "earns", "loses", "unclear"
-FIRST_PATHS = 16
 _MOST_LOOKS = 14
 _FALSE_ALARM = 1e-3  # of a whole audit, split evenly over its rows and looks
 _CONFIDENCE = 0.99

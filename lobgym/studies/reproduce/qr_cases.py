@@ -1,0 +1,151 @@
+"""Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, traded in the trading environment."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+
+from lobgym import agents
+from lobgym.agents.reading import Reading
+from lobgym.envs.task import make_task
+from lobgym.models import load_market
+from lobgym.studies.benchmark import benchmark
+from lobgym.studies.reproduce.rows import UNEXPLAINED, Findings, Row, Run, holds, on_another_stock, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ENV, _MARKET = "lobgym/QR-Trading-v0", "qr-msft-paper"
+_ORDER_LOTS = 5
+_ALPHA, _IMBALANCE = "alpha:threshold=0.5,size=1", "imbalance:threshold=0.85,size=1"
+_MINUTES, _STEPS_A_MINUTE = 60, 10
+_SLOW = {"alpha": True, "horizon": 60 * _MINUTES, "steps": _MINUTES * _STEPS_A_MINUTE, "wake": "update"}
+_FAST = {"horizon": 1200, "wake": "imbalance", "wake_threshold": 0.85}
+_IMPACTS: dict[str, dict[str, Any]] = {"without impact": {"params": {"m": 0}}, "with impact": {}}
+_RACES: dict[str, dict[str, Any]] = {
+    "without self-impact": {"p_fill": 0, "self_impact": False},
+    "with self-impact": {"p_fill": 0},
+    "with self-impact, no races": {"latency": 0},
+}
+_HORIZONS = np.array([1, 2, 5, 10, 20, 30])  # minutes
+_SIGNAL_LOTS = 100
+_ENVS_AT_ONCE = 128
+_RACES_SELECT = (
+    "On MSFT half of all events come in bursts, in which a thin queue is often a new one about to grow. "
+    "Lost races spare the strategy those trades, and it tries again at the next update."
+)
+
+
+def _options(inventory_lots: int, *more: Mapping[str, Any]) -> dict[str, Any]:
+    lot = load_market(_MARKET).lot_size
+    sizes = {"max_inventory": inventory_lots * lot, "max_order": _ORDER_LOTS * lot}
+    return {"market": _MARKET, "own_flow": "paper", **sizes, **{k: v for one in more for k, v in one.items()}}
+
+
+def _profits(run: Run, agent: str, inventories: Sequence[int], episodes: int, *options: Any) -> np.ndarray:
+    """[episode, inventory limit], in ticks on one lot. An episode has the same seed throughout."""
+    tables = (
+        benchmark(_ENV, [agent], episodes, run.seed, run.workers, **_options(lots, *options))
+        for lots in inventories
+    )
+    return np.column_stack([table["pnl_ticks"] for table in tables])
+
+
+def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarray:
+    """[episode, horizon]: the mean of the signal times the mid's later move, while the strategy trades."""
+    options = _options(_SIGNAL_LOTS, _SLOW, regime)
+    task, found = make_task(_ENV, options), []
+    envs = gymnasium.make_vec(_ENV, _ENVS_AT_ONCE, threads=run.workers, **options)
+    agent = agents.make(_ALPHA, envs)
+    for batch in range(batches):
+        seen, _ = envs.reset(seed=run.seed * 2**20 + batch * _ENVS_AT_ONCE)
+        signals, moves = [], []
+        for _ in range(task.options.steps):
+            reading = Reading(task, seen)
+            signals.append(reading.unsquashed("signal") * task.venues[0].signal_deviation)
+            moves.append(reading.unsquashed("step_return") * reading.constant("step_move"))
+            seen = envs.step(agent.predict(seen)[0])[0]
+        signal, mid = np.array(signals), np.cumsum(moves, axis=0)
+        lags = _HORIZONS * _STEPS_A_MINUTE
+        found.append([(signal[:-lag] * (mid[lag:] - mid[:-lag])).mean(axis=0) for lag in lags])
+    envs.close()
+    return np.hstack(found).T
+
+
+def _claim(name: str, published: str, samples: np.ndarray, why: str = UNEXPLAINED) -> Row:
+    """That the mean of these episodes' figures is above 0."""
+    stderr = samples.std(ddof=1) / len(samples) ** 0.5
+    return holds(name, published, samples.mean(), stderr, above=0, note=on_another_stock("MSFT"), why=why)
+
+
+def _draw(axes: "Axes", places: Any, curves: Mapping[str, np.ndarray], x: str, y: str) -> None:
+    for label, samples in curves.items():
+        margins = 1.96 * samples.std(axis=0, ddof=1) / len(samples) ** 0.5
+        axes.errorbar(places, samples.mean(axis=0), margins, marker="o", markersize=3, capsize=2, label=label)
+    axes.axhline(0, color="grey", linewidth=0.8)
+    axes.set(xlabel=x, ylabel=y)
+    axes.legend(fontsize=8)
+
+
+def slow_signal(run: Run) -> Findings:
+    batches, episodes = run.size(quick=(1, 128), full=(12, 1280))
+    inventories = run.size(quick=(10, 600), full=(10, 30, 100, 300, 600))
+    covariances = {name: _covariances(run, batches, regime) for name, regime in _IMPACTS.items()}
+    profits = {
+        name: _profits(run, _ALPHA, inventories, episodes, _SLOW, one) for name, one in _IMPACTS.items()
+    }
+    ten = list(_HORIZONS).index(10)
+    free, checked = covariances.values()
+    unhindered, hindered = profits.values()
+    rows = [
+        _claim("Signal: E[α ΔP] at 10 minutes without impact, ticks", "above 0", free[:, ten]),
+        _claim("Signal: the same with impact", "above 0", checked[:, ten]),
+        _claim("Signal: how much impact takes off it", "above 0", (free - checked)[:, ten]),
+        _claim("Signal: profit that impact takes at 600 lots", "above 0", (unhindered - hindered)[:, -1]),
+        _claim("Signal: with impact, profit at 10 lots less at 600", "flattens or falls", -_rise(hindered)),
+    ]
+    if not run.quick:
+        rows += [
+            _claim("Signal: without impact, profit at 600 lots less at 10", "rises", _rise(unhindered)),
+            _claim("Signal: E[α ΔP] at 20 minutes less at 5", "rises", free[:, ten + 1] - free[:, ten - 1]),
+        ]
+    figure, (left, right) = panels("The signal predicts returns (figure 16)", "Its profit (figure 17)")
+    _draw(left, _HORIZONS, covariances, "horizon, minutes", "E[α ΔP], ticks")
+    _draw(right, inventories, profits, "inventory limit, lots", "profit an hour, ticks x lots")
+    text = (
+        f"`{_ALPHA}` on {_MARKET} under the paper's rule for own trades: {episodes:,} episodes of an hour, "
+        f"orders of up to {_ORDER_LOTS} lots every {60 // _STEPS_A_MINUTE} s. Without impact is m = 0; own "
+        f"orders still empty queues. On the left the limit is {_SIGNAL_LOTS} lots. Bars are 95% intervals."
+    )
+    return Findings("Case study: a mid-frequency signal", rows, [figure], text)
+
+
+def _rise(profits: np.ndarray) -> np.ndarray:
+    return profits[:, -1] - profits[:, 0]
+
+
+def fast_signal(run: Run) -> Findings:
+    inventories, episodes = run.size(quick=((5, 20), 128), full=((2, 5, 10, 20, 40), 2048))
+    profits = {
+        name: _profits(run, _IMBALANCE, inventories, episodes, _FAST, regime)
+        for name, regime in _RACES.items()
+    }
+    unseen, seen, unraced = (samples.mean(axis=1) for samples in profits.values())
+    rows = [_claim("Imbalance: profit in 20 minutes, ticks x lots", "above 0", seen)]
+    if not run.quick:
+        rows += [
+            _claim("Imbalance: profit that self-impact takes", "above 0", unseen - seen),
+            _claim("Imbalance: profit that races take", "above 0", unraced - seen, _RACES_SELECT),
+        ]
+    figure, (axes,) = panels("The imbalance strategy's profit (figure 18)")
+    _draw(axes, inventories, profits, "inventory limit, lots", "profit in 20 minutes, ticks x lots")
+    text = (
+        f"`{_IMBALANCE}` on {_MARKET}, woken by each update past its threshold: {episodes:,} episodes of 20 "
+        "minutes. An order is lost if any event comes while it travels; no races is a latency of 0. Rows are "
+        "means over the inventory limits. Bars are 95% intervals."
+    )
+    return Findings("Case study: a high-frequency strategy", rows, [figure], text)
+
+
+STUDIES = [slow_signal, fast_signal]
