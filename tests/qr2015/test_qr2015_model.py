@@ -27,7 +27,7 @@ def test_the_intervals_are_the_exact_poisson_ones():
 @pytest.mark.parametrize("variant", ["I", "poisson"])
 def test_independent_queues_have_the_closed_form_law(variant):
     model = lobgym.load_market("qr2015-msft", {"variant": variant, "theta": 0})
-    watched = watch(model, 60.0, 8000, seed=0)
+    watched = watch(model, 60.0, 25_000, seed=0)
     for queue in range(3):
         assert distance(watched.queue_law(queue), model.invariant_law(queue)) < 0.01
 

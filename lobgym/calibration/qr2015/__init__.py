@@ -46,6 +46,7 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
         volume = measure(model, seed + 2, 5).volume_per_hour
         model = rescaled(model, trades=data["volume_per_hour"] / max(volume, 1))
 
+    statistics["minutes"] = round(survey.seconds / 60, 2)
     statistics |= {"pace": round(pace, 3), **_compared(model, data, seed + 3, may_rescale)}
     statistics["first_queue_misfit"] = {
         "model": first_queue_misfit(counts[0], refined),

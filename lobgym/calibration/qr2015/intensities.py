@@ -7,6 +7,7 @@ import numpy as np
 from lobgym.models.qr2015.parameters import QR2015, QUEUES, Intensities, PoissonRates
 
 _EVENTS_AN_ESTIMATE = 200
+_TIME_AN_ESTIMATE = 0.005  # of the whole: sizes that were only rushed through would get huge rates
 _EVENTS_WHEN_EMPTY = 20
 _TIME_COVERED = 0.999
 _LEAST_RATE, _MOST_RATE = 1e-6, 1e5
@@ -74,15 +75,17 @@ def _is_enough(counts: np.ndarray) -> bool:
 
 
 def _pooled(counts: np.ndarray, refined: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rates, the events behind them, and seconds a size. A size with few events borrows its neighbours'."""
-    sizes = np.arange(len(counts))
-    totals = np.cumsum(np.vstack([np.zeros(counts.shape[1]), counts]), axis=0)
-    low, high = np.maximum(sizes, 1), np.maximum(sizes, 1) + 1
-    for _ in sizes:
-        sums = totals[high] - totals[low]
-        thin = (sums[:, _MET].sum(axis=1) < _EVENTS_AN_ESTIMATE) | (sums[:, _SECONDS] <= 0)
-        low, high = np.maximum(low - thin, 1), np.minimum(high + thin, len(counts))
-    density = sums[:, _SECONDS] / (high - low)
+    """Rates, the events behind them, and seconds a size. Sizes seldom seen share one estimate."""
+    needed = np.array([_EVENTS_AN_ESTIMATE, _TIME_AN_ESTIMATE * counts[1:, _SECONDS].sum()])
+    totals = np.stack([counts[:, _MET].sum(axis=1), counts[:, _SECONDS]], axis=1).cumsum(axis=0)
+    starts = [1]
+    for size in range(1, len(counts) - 1):
+        if (np.minimum(totals[size] - totals[starts[-1] - 1], totals[-1] - totals[size]) > needed).all():
+            starts.append(size + 1)
+    widths = np.diff([*starts, len(counts)])
+    bins = np.append(0, np.repeat(np.arange(len(starts)), widths))  # an empty queue borrows from the first
+    sums = np.add.reduceat(counts, starts)[bins]
+    density = sums[:, _SECONDS] / widths[bins]
     if counts[0, _MET].sum() >= _EVENTS_WHEN_EMPTY and counts[0, _SECONDS] > 0:
         sums[0] = counts[0]
     density[0] = counts[0, _SECONDS]

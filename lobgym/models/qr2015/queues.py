@@ -69,8 +69,10 @@ def measure(state: Record, tables: Record, side: int) -> None:
     exchange, memory = state.exchange, state.memory
     for queue in range(QUEUES):
         level = memory.first[side] + queue
-        shares = others_at(exchange, side, level) + own_at(exchange, side, level)
-        memory.units[side, queue] = in_units(tables, queue, shares)
+        others = others_at(exchange, side, level)
+        # The longest queue takes no more orders, so only other traders' shares can make it that long.
+        room = max((tables.longest[queue] - 1) * tables.event_sizes[queue] - others, others == 0)
+        memory.units[side, queue] = in_units(tables, queue, others + min(own_at(exchange, side, level), room))
     memory.front[side] = best_of_others(exchange, side)
 
 

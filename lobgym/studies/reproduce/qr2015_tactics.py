@@ -1,0 +1,186 @@
+"""Huang, Lehalle and Rosenbaum (2015), section 3.2: two order placement tactics and their impact.
+
+Own orders follow the paper's rules here. A slice lasts a minute rather than ten, since in a minute MSFT's
+price moves about 9 bps, and France Telecom's moved 14 in ten.
+"""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+import pandas as pd
+
+from lobgym.agents import make
+from lobgym.agents.reading import Reading
+from lobgym.envs.task import make_task
+from lobgym.montecarlo.impact import impact
+from lobgym.studies.benchmark import benchmark
+from lobgym.studies.reproduce.qr2015 import MARKET, MSFT, preset
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
+
+_ENV = "lobgym/QR2015-Execution-v0"
+_AS_IN_THE_PAPER: dict[str, Any] = {"own_flow": "paper", "latency": 0, "action_mode": "shares"}
+_TACTICS = {"T1": "fire_and_forget", "T2": "peg"}
+_SCHEDULES = {
+    "S1": ("linear", "vwap_slippage_bps", "VWAP"),
+    "S2": ("exponential", "shortfall_bps", "arrival"),
+}
+_SLICES, _SLICE_SECONDS, _LOTS = 20, 60, 60
+_PROFILE_SECONDS = 120
+
+
+def _mean(values: Any) -> tuple[float, float]:
+    return float(np.mean(values)), float(np.std(values, ddof=1) / len(values) ** 0.5)
+
+
+def tactics(run: Run) -> Findings:
+    episodes, decisions = run.size(quick=(192, 30), full=(2000, 120))
+    schedules = run.size(quick=["S1"], full=list(_SCHEDULES))
+    agents = {
+        tactic + schedule: f"{name}:schedule={_SCHEDULES[schedule][0]}"
+        for tactic, name in _TACTICS.items()
+        for schedule in schedules
+    }
+    task = {
+        "horizon": _SLICES * _SLICE_SECONDS,
+        "steps": _SLICES * decisions,
+        "quantity": _LOTS * preset().lot_size,
+    }
+    played = benchmark(_ENV, agents, episodes, run.seed, run.workers, **task, **_AS_IN_THE_PAPER)
+
+    def outcomes(label: str, column: str) -> np.ndarray:
+        return played.loc[played["agent"] == label, column].to_numpy()
+
+    def t2_less_t1(schedule: str, column: str) -> tuple[float, float]:
+        return _mean(outcomes(f"T2{schedule}", column) - outcomes(f"T1{schedule}", column))
+
+    figure, axes = panels(
+        *(f"{name}: cost against the {_SCHEDULES[name][2]} price, bps" for name in schedules)
+    )
+    for one, schedule in zip(axes, schedules, strict=True):
+        costs = [outcomes(tactic + schedule, _SCHEDULES[schedule][1]) for tactic in _TACTICS]
+        one.hist(costs, bins=run.size(12, 40), density=True, histtype="step", label=list(_TACTICS))
+        one.legend()
+    rows = [
+        holds(
+            "Passive share under S1: T2 less T1",
+            "higher",
+            *t2_less_t1("S1", "passive_share"),
+            above=0,
+            note=MSFT,
+        ),
+        holds(
+            "Cost against VWAP under S1: T2 less T1, bps",
+            "lower",
+            *t2_less_t1("S1", "vwap_slippage_bps"),
+            below=0,
+            note=MSFT,
+        ),
+    ]
+    if "S2" in schedules:
+        rows += [
+            holds(
+                "Cost against arrival under S2: T2 less T1, bps",
+                "slightly higher",
+                *t2_less_t1("S2", "shortfall_bps"),
+                above=0,
+                note=MSFT,
+            ),
+            holds(
+                "Cost of drift under S2: T2 less T1, ticks",
+                "higher",
+                *t2_less_t1("S2", "drift_cost_ticks"),
+                above=0,
+                note=MSFT,
+            ),
+        ]
+    text = (
+        f"Figure 11: {_LOTS} event sizes bought in {_SLICES} slices of {_SLICE_SECONDS} s, {episodes:,} "
+        f"times, with {decisions} decisions a slice. T1 is fire and forget, and T2 pegs to the best price. "
+        "S1 is linear, and S2 exponential."
+    )
+    return Findings("Tactics and schedules", rows, [figure], text)
+
+
+def _profile(tactic: str, lots: int, paths: int, run: Run) -> np.ndarray:
+    """[second, path]: the mid's move in ticks over one slice. A second slice keeps the episode alive."""
+    options = {
+        "horizon": 2 * _PROFILE_SECONDS,
+        "steps": 2 * _PROFILE_SECONDS,
+        "quantity": 2 * lots * preset().lot_size,
+    }
+    options |= {"wake": "timer", **_AS_IN_THE_PAPER}
+    task, vector = make_task(_ENV, options), gymnasium.make_vec(_ENV, paths, threads=run.workers, **options)
+    agent = make(f"{_TACTICS[tactic]}:slices=2", vector)
+    observations, moves = vector.reset(seed=run.seed * paths)[0], [np.zeros(paths)]
+    for _ in range(_PROFILE_SECONDS):
+        observations = vector.step(agent.predict(observations)[0])[0]
+        seen = Reading(task, observations)
+        moves.append(moves[-1] + seen.unsquashed("step_return") * seen.constant("step_move"))
+    vector.close()
+    return np.array(moves)
+
+
+def impact_profiles(run: Run) -> Findings:
+    sizes, paths = run.size(quick=((5, 60), 1536), full=((1, 5, 15, 30, 60), 2000))
+    moves = {(tactic, lots): _profile(tactic, lots, paths, run) for tactic in _TACTICS for lots in sizes}
+    figure, axes = panels(*(f"{tactic}: mean move of the mid, ticks" for tactic in _TACTICS))
+    rows = []
+    for one, tactic in zip(axes, _TACTICS, strict=True):
+        pd.DataFrame({f"{lots} event sizes": moves[tactic, lots].mean(axis=1) for lots in sizes}).plot(
+            ax=one, grid=True
+        )
+        one.set_xlabel("seconds")
+        small, large = moves[tactic, 5], moves[tactic, 60]
+        rows += [
+            holds(
+                f"{tactic} impact in size: at 5 less a twelfth of that at 60",
+                "concave",
+                *_mean(small[-1] - large[-1] / 12),
+                above=0,
+                note=MSFT,
+            ),
+            holds(
+                f"{tactic} impact in time: at a third less a third of the last",
+                "concave",
+                *_mean(small[_PROFILE_SECONDS // 3] - small[-1] / 3),
+                above=0,
+                note=MSFT,
+            ),
+        ]
+    early = {
+        tactic: moves[tactic, 60][_PROFILE_SECONDS // 4] / moves[tactic, 60][-1].mean() for tactic in _TACTICS
+    }
+    after = impact(
+        MARKET, 60 * preset().lot_size, 60, 20, 100, paths, run.seed, workers=run.workers, own_flow="paper"
+    )
+    peak, last = after.loc[after["time"] == 20, "impact_ticks"].iloc[0], after.iloc[-1]
+    rows += [
+        holds(
+            "T1: share of the impact made in a quarter of the slice",
+            "nearly all",
+            *_mean(early["T1"]),
+            above=0.75,
+            note=MSFT,
+        ),
+        holds(
+            "T2: share of the impact made in a quarter of the slice",
+            "progressive",
+            *_mean(early["T2"]),
+            below=0.5,
+            note=MSFT,
+        ),
+        agrees(
+            "Share of a TWAP's impact left 100 s after it",
+            1,
+            last["impact_ticks"] / peak,
+            last["stderr"] / peak,
+            within=0.1,
+            note=MSFT,
+        ),
+    ]
+    text = f"Figure 12: one slice of {_PROFILE_SECONDS} s, {paths:,} times, with a decision every second."
+    return Findings("Impact profiles", rows, [figure], text)
+
+
+STUDIES = [tactics, impact_profiles]
