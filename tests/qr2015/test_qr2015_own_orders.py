@@ -19,10 +19,11 @@ def run_legs(legs, paths=300, **options):
     for shares, clip, seconds in legs:
         children = abs(shares) // clip
         steps += [
-            (time + seconds * child / children, 0, False, np.sign(shares) * clip) for child in range(children)
+            (time + seconds * child / children, False, np.sign(shares) * clip) for child in range(children)
         ]
         time += seconds
-    script = np.array([*steps, (time + 20, 0, True, 0)], STEP)
+    script = np.zeros(len(steps) + 1, STEP)
+    script["until"], script["sample"], script["shares"] = zip(*steps, (time + 20, True, 0), strict=True)
     mids, wealths = follow(Venue("qr2015-msft", options), script, path_keys(1, range(paths)))
     return mids[:, 0], wealths[:, 0] / QUANTITY
 

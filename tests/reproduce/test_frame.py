@@ -56,6 +56,7 @@ def test_the_command_prints_the_table_and_writes_the_plots(one_study, capsys, tm
     assert "4 of 8 claims" in printed and "Too few paths." in printed
     page = (tmp_path / "reproduction.html").read_text()
     assert page.count("<img") == 4 and "<b>" not in page
+    assert page.index("Too few paths.") < page.index("Spreads")  # failures come first
 
 
 def test_markdown_and_csv(one_study, tmp_path):

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Measure the papers' results on lobgym's engine: their figure, ours, and pass or fail."""
     from lobgym.studies.reproduce import reproduce
-    from lobgym.studies.reproduce.writing import PAPERS, for_people, tally
+    from lobgym.studies.reproduce.writing import LEGEND, PAPERS, for_people, tally
 
     out = out or ([] if as_json else [_REPORT])
     table = reproduce(paper, quick, seed=seed, workers=workers, out=out, progress=True)
@@ -43,4 +43,5 @@ def command(
         marks = {note: f"[{index}]" for index, note in enumerate(filter(None, shown["Note"].unique()), 1)}
         print_table(shown.assign(Note=[marks.get(note, "") for note in shown["Note"]]), PAPERS[str(name)])
         print(*(f"{mark} {note}" for note, mark in marks.items()), "", sep="\n")
+    print(LEGEND)
     print(tally(table), f"Wrote {', '.join(map(str, out))}.")

@@ -37,7 +37,7 @@ def tactics(run: Run) -> Findings:
     episodes, decisions = run.size(quick=(192, 30), full=(2000, 120))
     schedules = run.size(quick=["S1"], full=list(_SCHEDULES))
     agents = {
-        tactic + schedule: f"{name}:schedule={_SCHEDULES[schedule][0]}"
+        tactic + schedule: f"{name}:schedule={_SCHEDULES[schedule][0]},slices={_SLICES}"
         for tactic, name in _TACTICS.items()
         for schedule in schedules
     }

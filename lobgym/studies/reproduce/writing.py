@@ -18,6 +18,9 @@ PAPERS = {
     "qr2015": "QR 2015: Huang, Lehalle and Rosenbaum, 2015",
     "hawkes": "Compound Hawkes: Jain et al., 2024",
 }
+LEGEND = (
+    'Our figures come with one standard error, and "> 0 by 2 errors" asks for two of them between ours and 0.'
+)
 _FORMATS = (".html", ".md", ".csv")
 
 Found = Sequence[tuple[str, Findings]]
@@ -49,6 +52,10 @@ def tally(table: pd.DataFrame) -> str:
     return f"{table['passed'].sum()} of {len(table)} claims reproduce."
 
 
+def _summary(table: pd.DataFrame, run: Run) -> str:
+    return f"{tally(table)} A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
+
+
 def checked_outputs(out: PathLike | Sequence[PathLike]) -> list[Path]:
     """Before the run, which may be long."""
     given = out if isinstance(out, list | tuple) else [out]
@@ -71,23 +78,29 @@ def write(path: Path, found: Found, run: Run) -> None:
     if path.suffix.lower() == ".csv":
         write_text(path, table.to_csv(index=False, lineterminator="\n"))
     elif path.suffix.lower() == ".md":
-        write_text(path, _markdown(table))
+        write_text(path, _markdown(table, run))
     else:
-        size = "A quick" if run.quick else "A full"
-        summary = f"{tally(table)} {size} run with seed {run.seed}. Our figures have one standard error."
-        sections = [
-            Section(f"{PAPERS[paper]}. {one.heading}", one.text, _people_if_any(paper, one), one.figures)
-            for paper, one in found
-        ]
-        write_report(path, "The papers, reproduced by lobgym", [Section("Summary", summary), *sections])
+        failed = table[~table["passed"].astype(bool)]
+        sections = [Section("Summary", _summary(table, run))]
+        if len(failed):
+            sections.append(Section("What does not reproduce", table=_for_a_page(failed, with_paper=True)))
+        for paper, one in found:
+            rows = _for_a_page(table_of([(paper, one)])) if one.rows else None
+            sections.append(Section(f"{PAPERS[paper]}. {one.heading}", one.text, rows, one.figures))
+        write_report(path, "The papers, reproduced by lobgym", sections)
 
 
-def _people_if_any(paper: str, findings: Findings) -> pd.DataFrame | None:
-    return for_people(table_of([(paper, findings)])) if findings.rows else None
+def _for_a_page(table: pd.DataFrame, with_paper: bool = False) -> pd.DataFrame:
+    shown = for_people(table)
+    for column in ("Ours", "Tolerance"):  # no line breaks inside a figure
+        shown[column] = shown[column].str.replace(r"(?<=[±<>]) | (?=±)", "\N{NO-BREAK SPACE}", regex=True)
+    if with_paper:
+        shown.insert(0, "Model", table["paper"])
+    return shown if any(shown["Note"]) else shown.drop(columns="Note")
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    lines = [tally(table)]
+def _markdown(table: pd.DataFrame, run: Run) -> str:
+    lines = [_summary(table, run)]
     for paper, rows in table.groupby("paper", sort=False):
         shown = for_people(rows)
         cells = [shown.columns, ["---"] * shown.shape[1], *shown.to_numpy()]
