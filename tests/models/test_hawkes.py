@@ -248,6 +248,23 @@ def test_the_market_recovers_from_the_largest_order(own_flow):
     assert market.event_count - before == pytest.approx(4580, rel=0.2)
 
 
+def test_a_wide_spread_cannot_feed_itself():
+    """Each order inside the spread calls up sweeps, which widen it, which multiplies the next such order."""
+    kernels = [
+        exponential("limit_inside_bid", "market_ask", 2),
+        exponential("market_ask", "limit_inside_bid", 0.3),
+    ]
+    params = {
+        "kernels": kernels,
+        "spread_exponent": 2,
+        "order_sizes": AAPL.order_sizes | {"market": {"p": 1e-3}},
+    }
+    market = lobgym.Market("hawkes-aapl", 0, params=params)
+    market.buy(100_000)
+    market.advance(events=200_000)
+    assert market.time > 100
+
+
 ORDERS = st.tuples(
     st.booleans(),
     st.sampled_from([1, 99, 700, 20_000, 3_000_000]),
@@ -294,6 +311,8 @@ def test_a_queue_that_only_grows_keeps_all_its_shares():
         ({"kernels": [exponential("market_ask", "market_ask", float("nan"))]}, "alpha"),
         ({"baselines": {"market_ask": 1}}, "baselines lacks"),
         ({"baselines": dict.fromkeys(EVENTS, 0)}, "nothing could ever happen"),
+        ({"kernels": [exponential("market_ask", "limit_top_bid", 1e5)]}, "explosive: one market_ask"),
+        ({"order_sizes": AAPL.order_sizes | {"market": {"p": 1e-7}}}, "would sweep"),
         ({"spread_exponent": -1}, "spread_exponent"),
     ],
 )

@@ -10,19 +10,17 @@ import numpy as np
 from lobgym.calibration.hawkes import baselines, floor
 from lobgym.calibration.hawkes.census import Census, by_event, poisson_rates
 from lobgym.calibration.hawkes.kernels import MAX_RADIUS, fit_kernels
-from lobgym.calibration.hawkes.laws import daily_profile, order_size_law, queue_law, rounded, time_of_day
+from lobgym.calibration.hawkes.laws import daily_profile, order_size_law, queue_law, rounded
 from lobgym.calibration.hawkes.tally import Tally
 from lobgym.calibration.source import Source
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
+from lobgym.models.base import Model
 from lobgym.models.hawkes.parameters import MAX_ORDERS_PER_QUEUE, PERIOD_SECONDS, SIZED_TYPES, TYPES, Hawkes
 from lobgym.progress import progress_bar
 from lobgym.settings import checked
 
-METHODS = {
-    "refined": "Least squares on a linear-log grid, then maximum likelihood with the floor at zero",
-    "paper": "Least squares on a linear-log grid, and shapes by AIC",
-}
+METHODS = ("refined", "paper")
 _FEWEST_OF_A_TYPE = 10
 _RATE_TOLERANCE = 0.15
 
@@ -36,19 +34,20 @@ def fit(
     sample: int = 400_000,
     base: MarketLike | None = None,
 ) -> Hawkes:
-    """
+    """The paper's section 3.2. The fit is the same for bids and asks, so that its price has no drift.
+
     Args:
         method: "paper" takes the kernels from least squares; "refined" goes on to maximum likelihood.
         prune: Kernels with a smaller norm are dropped.
         sample: About how many events the kernels are fitted on, at most. All else uses every event.
         base: A Hawkes market to keep as it is, but for its time of day, which is fitted.
     """
-    if not isinstance(method, str) or method not in METHODS:
+    if method not in METHODS:
         raise unknown("method", method, METHODS)
     seed, prune = whole_number("seed", seed, 0, 2**62), number("prune", prune, 0, 1)
     sample = whole_number("sample", sample, 10_000, 20_000_000)
     if base is not None:
-        return _with_time_of_day(load_market(base), source)
+        return _with_time_of_day(load_market(base), source, seed)
     tally = _tally(source, sample)
     source.survey.require("hawkes", events=3000, trades=50, levels=2, spread=(0, 4))
     _require_every_type(tally)
@@ -59,10 +58,10 @@ def fit(
             first, tally.rates, tally.openness(first.spread_exponent), seed, step
         )
     provenance = {
-        "method": f"{METHODS[method]}; baselines corrected by simulation",
+        "method": method,
         "statistics": statistics | _comparison(model, tally, seen),
     }
-    return model.replace(provenance=provenance)
+    return baselines.with_profile(model, daily_profile(tally)[1], seed).replace(provenance=provenance)
 
 
 def _tally(source: Source, sample: int) -> Tally:
@@ -85,7 +84,7 @@ def _require_every_type(tally: Tally) -> None:
 def _estimate(
     source: Source, tally: Tally, refined: bool, prune: float, seed: int, step: Callable[[], None]
 ) -> tuple[Hawkes, dict[str, Any]]:
-    """The model before its baselines are corrected."""
+    """The model before its baselines are corrected, with a flat day."""
     first_period, profile = daily_profile(tally)
     shapes, rates, exponent = fit_kernels(tally, first_period, profile, refined, prune, seed, step)
     sizes = {name: order_size_law(tally.sizes[name]) for name in SIZED_TYPES}
@@ -99,7 +98,6 @@ def _estimate(
         "orders_per_queue": int(
             np.clip(round(queues["deep"].mean / sizes["limit_top"].mean), 1, MAX_ORDERS_PER_QUEUE)
         ),
-        "time_of_day": time_of_day(profile, shapes.radius),
         "day_start": start * PERIOD_SECONDS,
         "start_time": start * PERIOD_SECONDS,
         "baselines": by_event(rates),
@@ -140,7 +138,7 @@ def _far(real: float, ours: float) -> bool:
     return abs(ours / real - 1) > _RATE_TOLERANCE
 
 
-def _with_time_of_day(base: Any, source: Source) -> Hawkes:
+def _with_time_of_day(base: Model, source: Source, seed: int) -> Hawkes:
     if not isinstance(base, Hawkes):
         raise LobgymError(f"base must be a hawkes market, not a {base.kind} one")
     tally = _tally(source, 0)
@@ -149,10 +147,11 @@ def _with_time_of_day(base: Any, source: Source) -> Hawkes:
     if not len(profile):
         raise LobgymError("too little data for a time of day: it needs events in four different half hours")
     provenance = {
-        "method": "The time of day alone is fitted on this data, from the events in each half hour",
+        "method": "the time of day alone, from the events in each half hour",
         "base": {name: text for name, text in base.provenance.items() if isinstance(text, str)},
         "statistics": {"activity": [rounded(level) for level in profile]},
     }
     start = first_period * PERIOD_SECONDS
-    factors = time_of_day(profile, base.radius)
-    return base.replace(time_of_day=factors, day_start=start, start_time=start, provenance=provenance)
+    return baselines.with_profile(base, profile, seed).replace(
+        day_start=start, start_time=start, provenance=provenance
+    )

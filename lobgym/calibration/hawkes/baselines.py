@@ -1,4 +1,4 @@
-"""Baselines from the mean rates: equation 23, then corrected by simulation.
+"""Baselines by equation 23, then they and the time of day corrected by simulation.
 
 The floor at zero cuts inhibition short, so equation 23 alone gives rates that are too high.
 """
@@ -8,10 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from lobgym.calibration.hawkes.census import Census, by_event, census
+from lobgym.calibration.hawkes.laws import BUSIEST_RADIUS, rounded
 from lobgym.models.hawkes.parameters import CANCEL_TOP, LIMIT_INSIDE, LIMIT_TOP, MAX_ORDERS_PER_QUEUE, Hawkes
 
 ROUNDS = 40
 _EVENTS_A_ROUND = 400_000
+_FACTORS_A_SIDE = 7
 _MAX_DRAIN = 0.1
 _DRAIN_A_MISS = 0.025
 _ORDERS_A_DRAIN = 15.0
@@ -51,6 +53,20 @@ def corrected(
         model = model.replace(baselines=by_event(baselines), orders_per_queue=pieces)
         step()
     return model, census(model, 4 * _EVENTS_A_ROUND, seed + ROUNDS)
+
+
+def with_profile(model: Hawkes, profile: np.ndarray, seed: int) -> Hawkes:
+    """The model whose half hours have these activities, relative to its flat day, as far as is stable."""
+    if not len(profile):
+        return model
+    lowest, highest = max(min(profile.min(), 0.9), 0.01), min(max(profile.max(), 1.1), 100)
+    highest = max(min(highest, BUSIEST_RADIUS / max(model.radius, 1e-9)), 1)
+    tried = np.append(
+        np.geomspace(lowest, 1, _FACTORS_A_SIDE)[:-1], np.geomspace(1, highest, _FACTORS_A_SIDE)
+    )
+    rates = [census(model.replace(time_of_day=(one,)), _EVENTS_A_ROUND, seed).rates.sum() for one in tried]
+    activity = np.maximum.accumulate(np.divide(rates, rates[_FACTORS_A_SIDE - 1]))
+    return model.replace(time_of_day=[rounded(one) for one in np.interp(profile, activity, tried)])
 
 
 def _log_ratio(above: float, below: float) -> float:

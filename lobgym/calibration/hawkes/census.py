@@ -68,10 +68,10 @@ def _count(
 
 
 def census(model: Hawkes, events: int, key: int) -> Census:
-    """Over that many events, with the time of day held flat. The warm-up is too short to be left out."""
+    """Over that many events of a model whose day is flat. The warm-up is too short to be left out."""
     states, totals = np.zeros(1, state_type(model.kernel.MEMORY)), np.zeros(1, _TOTALS)
     states["exchange"]["rules"] = build_rules(model, MarketOptions())
-    entry(_count, model.kernel)(states, model.replace(time_of_day=()).tables(), NO_TAPE, key, events, totals)
+    entry(_count, model.kernel)(states, model.tables(), NO_TAPE, key, events, totals)
     counts, by_spread, share_seconds = totals[0].tolist()
     seconds = by_spread.sum()
     return Census(

@@ -12,10 +12,10 @@ from lobgym.calibration.hawkes.likelihood import Likelihood
 from lobgym.calibration.hawkes.points import Points
 from lobgym.calibration.hawkes.shapes import Shapes
 from lobgym.calibration.hawkes.tally import WIDEST_SPREAD, Tally, spread_factors
-from lobgym.models.hawkes.parameters import LIMIT_INSIDE
+from lobgym.models.hawkes.parameters import LIMIT_INSIDE, excited_share
 
 MAX_RADIUS = 0.95
-_USUAL_RADIUS = 0.7
+_USUAL_SHARE = 0.5
 _LARGEST_NORM = 3.0
 
 
@@ -31,25 +31,29 @@ def fit_kernels(
     points = Points.of(tally.blocks, np.random.default_rng(seed))
     period = np.clip(points.period - first_period, 0, max(len(profile) - 1, 0))
 
-    def exposure(radius: float) -> np.ndarray:
-        return points.seconds * np.array(time_of_day(profile, radius) or (1.0,))[period]
+    def exposures(share: float, radius: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's seconds times the factors on the intensities: in the book, and inside the spread."""
+        weights = points.seconds * np.array(time_of_day(profile, share, radius) or (1.0,))[period]
+        return weights, weights * spread_factors(exponent)[points.spread]
 
+    # The time of day and the exponent depend on the kernels, and the kernels on both: hence the repeats.
     exponent = spread_exponent(tally.inside_by_spread, tally.seconds_by_spread)
-    weights = exposure(_USUAL_RADIUS)
-    estimates = point_estimates(
-        points, weights, weights * spread_factors(exponent)[points.spread], _LARGEST_NORM
-    )
-    shapes = parametric(*estimates).pruned(prune).stable(MAX_RADIUS)
-    rates = linear_baselines(shapes.norm, tally.rates, tally.openness(exponent))
+    weights = exposures(_USUAL_SHARE, 0.0)
+    for _ in range(2 if len(profile) and not refined else 1):
+        shapes = (
+            parametric(*point_estimates(points, *weights, _LARGEST_NORM)).pruned(prune).stable(MAX_RADIUS)
+        )
+        rates = linear_baselines(shapes.norm, tally.rates, tally.openness(exponent))
+        weights = exposures(excited_share(rates, tally.rates, shapes.radius), shapes.radius)
     if not refined:
         return shapes, rates, exponent
 
     shapes = reopened(shapes)
     inside = np.bincount(points.spread[points.event // 2 == LIMIT_INSIDE], minlength=WIDEST_SPREAD + 1)
-    for _ in range(2):  # the time of day and the exponent depend on the kernels, and they on both
-        weights = exposure(shapes.radius)
-        likelihood = Likelihood(points, weights, weights * spread_factors(exponent)[points.spread])
+    for _ in range(2):
+        likelihood = Likelihood(points, *weights)
         rates, shapes = refit(likelihood, rates, shapes, MAX_RADIUS, step)
-        by_spread = np.bincount(points.spread, weights * likelihood.inside_intensity, WIDEST_SPREAD + 1)
+        by_spread = np.bincount(points.spread, weights[0] * likelihood.inside_intensity, WIDEST_SPREAD + 1)
         exponent = spread_exponent(inside, by_spread)
+        weights = exposures(excited_share(rates, tally.rates, shapes.radius), shapes.radius)
     return worth_keeping(likelihood, rates, shapes).pruned(prune), rates, exponent

@@ -14,6 +14,7 @@ _SPIKE_SHARE = 0.02  # any other size this common is a round lot of that market
 _MOST_OTHER_SPIKES = 8
 _PAPER_EXPONENT = 0.75
 _FEWEST_PERIODS = 4
+BUSIEST_RADIUS = 0.98
 
 
 def order_size_law(counts: Counter[int]) -> SpikedGeometric:
@@ -59,10 +60,11 @@ def daily_profile(tally: Tally) -> tuple[int, np.ndarray]:
     return int(seen[0]), np.interp(np.arange(seen[0], seen[-1] + 1), seen, activity)
 
 
-def time_of_day(profile: np.ndarray, radius: float) -> tuple[float, ...]:
-    """The factors that give these activities. They multiply the excitation too, and keep it stable."""
-    levels = np.clip(profile, 0.01, 20)
-    return tuple(rounded(factor) for factor in levels / (1 - radius + levels * radius))
+def time_of_day(profile: np.ndarray, excited_share: float, radius: float) -> tuple[float, ...]:
+    """The factors that give a linear process these activities. They multiply the excitation too."""
+    levels = np.clip(profile, 0.01, 100)
+    factors = levels / (1 - excited_share + levels * excited_share)
+    return tuple(rounded(factor) for factor in np.minimum(factors, BUSIEST_RADIUS / max(radius, 1e-9)))
 
 
 def rounded(value: float) -> float:

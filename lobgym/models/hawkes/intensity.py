@@ -29,7 +29,6 @@ BOUND = DECAYS  # its first DECAYS lanes are for events in the book, the others 
 ROWS = DECAYS + 1
 FIRST_INSIDE, EVENT_COUNT = 2 * LIMIT_INSIDE, len(EVENTS)
 TABLED_SPREADS = 32
-_WIDEST_FACTOR = 1e4
 _NEVER_SUBNORMAL = 1e-12
 
 INTENSITY_TABLES = [
@@ -42,6 +41,7 @@ INTENSITY_TABLES = [
     ("base_in_book", "f8"),
     ("base_inside", "f8"),
     ("spread_exponent", "f8"),
+    ("largest_spread_factor", "f8"),
     ("spread_factors", "f8", (TABLED_SPREADS,)),
     ("day_start", "f8"),  # on the market's clock
     ("periods", "i8"),
@@ -121,7 +121,7 @@ def set_gains(memory: Record, tables: Record, spread: int) -> None:
     else:
         openness = (spread - 1.0) ** tables.spread_exponent
     factor = memory.period_factor
-    inside = factor * min(openness, _WIDEST_FACTOR)
+    inside = factor * min(openness, tables.largest_spread_factor)
     for row in range(2):
         store(memory.gains, row, load(tables.in_book, row) * factor + load(tables.inside, row) * inside)
     memory.base_rate = factor * tables.base_in_book + inside * tables.base_inside

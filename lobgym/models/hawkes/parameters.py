@@ -24,7 +24,8 @@ PERIOD_SECONDS = 1800.0
 MAX_PERIODS = 48
 MAX_SPIKES = 15
 MAX_ORDERS_PER_QUEUE = 100
-_OWN_CASCADE = 32.0  # events
+_OWN_CASCADE, _LARGEST_CASCADE = 32, 10_000  # events
+_LARGEST_SWEEP = 1000  # queues
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
@@ -129,6 +130,9 @@ class Hawkes(Model):
             raise ValueError(f"{name} are all 0 at a spread of one tick, so nothing could ever happen")
         if any(isinstance(law, SizeLaw) and min(law.sizes) < 1 for law in self.queue_sizes.values()):
             raise ValueError("each of queue_sizes must be at least one share")
+        trades = self.order_sizes["market"]
+        if max([1 / trades.p, *trades.spikes]) > _LARGEST_SWEEP * self.queue_sizes["deep"].mean:
+            raise ValueError(f"a market order in order_sizes would sweep over {_LARGEST_SWEEP:,} deep queues")
         return self
 
     @model_validator(mode="after")
@@ -139,6 +143,12 @@ class Hawkes(Model):
             raise ValueError(
                 f"the Hawkes process is explosive: its exciting kernels have a spectral radius of "
                 f"{radius:.3g}{peak}, which must be below 1. Scale the kernels' alpha down."
+            )
+        cascades = self._cascades(max(self.time_of_day, default=1.0))
+        if cascades.max() > _LARGEST_CASCADE:
+            raise ValueError(
+                f"the Hawkes process is all but explosive: one {EVENTS[cascades.argmax()]} sets off "
+                f"{cascades.max():.3g} events, and the limit is {_LARGEST_CASCADE:,}"
             )
         return self
 
@@ -162,6 +172,12 @@ class Hawkes(Model):
         """The spectral radius of the exciting kernels. Inhibition is floored, so it cannot be counted on."""
         return spectral_radius(self.norms(exciting_only=True))
 
+    @property
+    def excited_share(self) -> float:
+        """The share of events that others set off, with `poisson_rates` taken for the mean rates."""
+        means = np.array([self.poisson_rates[name] for name in EVENTS])
+        return excited_share(self.base_rates()[::2], means[::2], self.radius)
+
     def lasting_impact(self, self_impact: bool = True) -> float:
         """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
 
@@ -177,8 +193,12 @@ class Hawkes(Model):
 
         With no limit, a sweep would call up enough followers to carry the price on, and could sell to them.
         """
-        cascades = np.linalg.inv(np.eye(len(EVENTS)) - self.norms(exciting_only=True)).sum(axis=0) - 1
-        return _OWN_CASCADE / float(np.clip(cascades[2 * MARKET : 2 * MARKET + 2].max(), 1, _OWN_CASCADE))
+        cascade = self._cascades(1.0)[2 * MARKET : 2 * MARKET + 2].max()
+        return _OWN_CASCADE / float(np.clip(cascade, 1, _OWN_CASCADE))
+
+    def _cascades(self, factor: float) -> np.ndarray:
+        """How many events each one sets off, directly or not, at that factor for the time of day."""
+        return np.linalg.inv(np.eye(len(EVENTS)) - factor * self.norms(exciting_only=True)).sum(axis=0) - 1
 
     def tables(self) -> np.ndarray:
         from lobgym.models.hawkes.tables import build_tables
@@ -206,13 +226,19 @@ class Hawkes(Model):
 
     def activity(self, seconds: np.ndarray) -> np.ndarray:
         factors = np.array(self.time_of_day or (1.0,))
-        levels = factors / (1 - factors * self.radius)
+        levels = factors / (1 - factors * self.excited_share)
 
         def level_at(clock: Any) -> Any:
             period = (self.start_time - self.day_start + np.maximum(clock, 0)) // PERIOD_SECONDS
             return levels[np.clip(period, 0, len(levels) - 1).astype(int)]
 
         return level_at(seconds) / level_at(0.0)
+
+
+def excited_share(baselines: np.ndarray, rates: np.ndarray, radius: float) -> float:
+    """Both are by type. It is this, not the radius, that says how the total rate answers the time of day."""
+    spontaneous = baselines[:LIMIT_INSIDE].sum() / max(rates[:LIMIT_INSIDE].sum(), 1e-9)
+    return float(np.clip(1 - spontaneous, 0, radius))
 
 
 def spectral_radius(norms: np.ndarray) -> float:

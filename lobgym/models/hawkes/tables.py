@@ -6,7 +6,18 @@ from lobgym.engine.draws import alias_table
 from lobgym.models.hawkes.exponentials import DECAYS, jumps, shared_rates
 from lobgym.models.hawkes.intensity import BOUND, EVENT_COUNT, FIRST_INSIDE, TABLED_SPREADS
 from lobgym.models.hawkes.kernel import TABLES
-from lobgym.models.hawkes.parameters import MAX_SPIKES, PERIOD_SECONDS, TYPES, Hawkes
+from lobgym.models.hawkes.parameters import (
+    CANCEL_TOP,
+    LIMIT_INSIDE,
+    MARKET,
+    MAX_SPIKES,
+    PERIOD_SECONDS,
+    TYPES,
+    Hawkes,
+    spectral_radius,
+)
+
+_SPREAD_FACTORS = np.geomspace(1, 1e4, 50)
 
 
 def build_tables(model: Hawkes) -> np.ndarray:
@@ -15,6 +26,7 @@ def build_tables(model: Hawkes) -> np.ndarray:
     _fill_intensities(tables, model)
     tables["spread_exponent"] = model.spread_exponent
     tables["spread_factors"][2:] = np.arange(1.0, TABLED_SPREADS - 1) ** model.spread_exponent
+    tables["largest_spread_factor"] = _largest_spread_factor(model)
     factors = model.time_of_day or (1.0,)
     tables["periods"], tables["time_of_day"][: len(factors)] = len(factors), factors
     tables["day_start"] = model.day_start - model.start_time
@@ -32,6 +44,21 @@ def build_tables(model: Hawkes) -> np.ndarray:
         )
         tables["geometric_scales"][TYPES.index(name)] = -1 / np.log1p(-law.p)
     return array
+
+
+def _largest_spread_factor(model: Hawkes) -> float:
+    """A wide spread multiplies excitation too. That is harmless while each order inside it closes more than
+    its offspring open. Otherwise the two could feed each other, so the factor stops where all is stable."""
+    norms = model.norms(exciting_only=True) * max(model.time_of_day, default=1.0)
+    in_book, from_inside = norms[:FIRST_INSIDE, :FIRST_INSIDE], norms[:FIRST_INSIDE, FIRST_INSIDE:]
+    offspring = np.linalg.solve(np.eye(FIRST_INSIDE) - in_book, from_inside)
+    ticks_opened = np.zeros(LIMIT_INSIDE)
+    ticks_opened[CANCEL_TOP] = 1
+    ticks_opened[MARKET] = 1 + model.order_sizes["market"].mean / model.queue_sizes["deep"].mean
+    if (np.repeat(ticks_opened, 2) @ offspring).max() < 1:
+        return float(_SPREAD_FACTORS[-1])
+    inside, stable = np.arange(EVENT_COUNT)[:, None] >= FIRST_INSIDE, (1 + spectral_radius(norms)) / 2
+    return max(one for one in _SPREAD_FACTORS if spectral_radius(np.where(inside, one, 1) * norms) <= stable)
 
 
 def _fill_intensities(tables: np.void, model: Hawkes) -> None:
