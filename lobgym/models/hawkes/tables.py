@@ -9,6 +9,7 @@ from lobgym.models.hawkes.kernel import TABLES
 from lobgym.models.hawkes.parameters import (
     CANCEL_TOP,
     LIMIT_INSIDE,
+    LIMIT_TOP,
     MARKET,
     MAX_SPIKES,
     PERIOD_SECONDS,
@@ -47,15 +48,16 @@ def build_tables(model: Hawkes) -> np.ndarray:
 
 
 def _largest_spread_factor(model: Hawkes) -> float:
-    """A wide spread multiplies excitation too. That is harmless while each order inside it closes more than
-    its offspring open. Otherwise the two could feed each other, so the factor stops where all is stable."""
+    """A wide spread multiplies excitation too. That is harmless while the offspring of an order inside it
+    take less than that order from the best queues. Otherwise the two could feed each other for ever, so the
+    factor stops where the process is still stable."""
     norms = model.norms(exciting_only=True) * max(model.time_of_day, default=1.0)
     in_book, from_inside = norms[:FIRST_INSIDE, :FIRST_INSIDE], norms[:FIRST_INSIDE, FIRST_INSIDE:]
     offspring = np.linalg.solve(np.eye(FIRST_INSIDE) - in_book, from_inside)
-    ticks_opened = np.zeros(LIMIT_INSIDE)
-    ticks_opened[CANCEL_TOP] = 1
-    ticks_opened[MARKET] = 1 + model.order_sizes["market"].mean / model.queue_sizes["deep"].mean
-    if (np.repeat(ticks_opened, 2) @ offspring).max() < 1:
+    orders_taken = np.zeros(LIMIT_INSIDE)
+    orders_taken[[LIMIT_TOP, CANCEL_TOP]] = -1, 1
+    orders_taken[MARKET] = 1 + model.order_sizes["market"].mean / model.queue_sizes["deep"].mean
+    if (np.repeat(orders_taken, 2) @ offspring).max() < 1:
         return float(_SPREAD_FACTORS[-1])
     inside, stable = np.arange(EVENT_COUNT)[:, None] >= FIRST_INSIDE, (1 + spectral_radius(norms)) / 2
     return max(one for one in _SPREAD_FACTORS if spectral_radius(np.where(inside, one, 1) * norms) <= stable)

@@ -94,7 +94,7 @@ def market_orders(run: Run) -> Findings:
                 *_less(morning, afternoon),
                 above=0,
                 note=on_another_stock("AMZN's day"),
-                why="No difference shows: the time of day speeds the refilling of queues as it does their loss.",
+                why="No difference shows: the time of day speeds the refilling of queues as well.",
             )
         )
     text = "The mid's move over a buy of 12,000 shares in 60 s, a child every 3 s, each varied in turn."
