@@ -1,4 +1,4 @@
-"""m by simulation: the value whose mean price path, around a parent order, is nearest a target's shape."""
+"""m by simulation: the value whose mean price path, around a parent order, is nearest a target."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -66,9 +66,11 @@ class Search:
         target: Callable[[np.ndarray], np.ndarray] | None,
         rounds: tuple[float, ...],
         guarded: bool = True,
+        in_ticks: bool = False,
     ) -> Choice | None:
         """Start from `model.m`. With no `target`, find the largest safe m. None if no impact can be seen.
 
+        `target` is a share of the impact at the order's end, unless `in_ticks`, and NaN where it is unknown.
         What feedback takes off the path is nearly in proportion to m. So each round measures it at one m and
         scales it to choose the next, and the last rounds' paths all count toward the answer.
         """
@@ -87,7 +89,8 @@ class Search:
             slope = np.average([run[2] for run in near], axis=0, weights=[run[1] for run in near])
             curves = unchecked - np.outer(m * _FACTORS, slope)
             peaks = curves[:, np.searchsorted(times, parent.duration)]
-            losses = -_FACTORS if target is None else _misfits(curves, peaks, target(times))
+            scaled = curves if in_ticks else curves / np.maximum(peaks, 1e-9)[:, None]
+            losses = -_FACTORS if target is None else np.nanmean((scaled - target(times)) ** 2, axis=1)
             allowed = curves[:, -1] >= KEPT_SHARE * unchecked[-1] if guarded else peaks > 0
             best = int(np.where(allowed, losses, np.inf).argmin())
             chosen = min(m * _FACTORS[best], _LARGEST_M)
@@ -132,8 +135,3 @@ class Search:
             next(self.seeds),
             executor=self.executor,
         )
-
-
-def _misfits(curves: np.ndarray, peaks: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The mean square between each curve over its peak and `target`, which is NaN where it is unknown."""
-    return np.nanmean((curves / np.maximum(peaks, 1e-9)[:, None] - target) ** 2, axis=1)

@@ -27,7 +27,7 @@ class Options(Checked):
 
 
 class Aim:
-    """The user's own impact curve, and the order that it belongs to."""
+    """The user's own impact curve, and its order. Without the order's quantity only the shape counts."""
 
     def __init__(self, curve: CurveLike, quantity: object, duration: object) -> None:
         time, ticks = read_curve(curve)
@@ -40,4 +40,5 @@ class Aim:
         peak = np.interp(self.duration, time, ticks)
         if peak <= 0:
             raise LobgymError(f"the impact curve must be above 0 when the order ends, at {self.duration:g} s")
-        self.shape = partial(np.interp, xp=time, fp=ticks / peak, left=math.nan)
+        self.in_ticks = quantity is not None
+        self.target = partial(np.interp, xp=time, fp=ticks if self.in_ticks else ticks / peak, left=math.nan)

@@ -14,8 +14,8 @@ from lobgym.calibration.qr.tables import rounded
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, EVENTS, IMBALANCE_BINS, QR, TRADE
 from lobgym.montecarlo.simulate import simulate
 
-TILTS = ("pace", "adding", "trading", "depletion", "holding", "closing")
-_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4, 0.3])  # steps that move the figures well clear of their noise
+TILTS = ("pace", "adding", "trading", "depletion", "holding", "closing", "rebound")
+_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4, 0.3, 0.4])  # steps that move the figures clear of their noise
 _TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, 0.02])  # by figure, relative
 _OFTEN_WIDE = 1.1  # ticks; a narrower mean spread is left as it comes out
 _PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0])  # how each figure scales with the pace
@@ -31,11 +31,13 @@ def tilted(
     depletion: float = 0.0,
     holding: float = 0.0,
     closing: float = 0.0,
+    rebound: float = 0.0,
 ) -> QR:
     """`model` with each family of events weighed by e to its tilt, and its clock sped up by e to `pace`.
 
     `depletion` is for cancellations from the thinner queue. `holding` defends a thin queue that the price has
-    just moved onto: counted cells let it fall back far sooner than the real one does.
+    just moved onto: counted cells let it fall back far sooner than the real one does. `closing` is for orders
+    inside a wide spread, and `rebound` for those of them that undo the last move.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
     thin = np.maximum(np.linspace(1, -1, IMBALANCE_BINS), 0)
@@ -44,6 +46,7 @@ def tilted(
     logs[..., CREATE] += closing
     logs[..., CANCEL_1] += depletion * thin
     if model.last_move:
+        logs[..., CREATE] += rebound * np.array([[1], [-1]])
         for event, sign in ((ADD_1, 1), (CANCEL_1, -1), (TRADE, -1)):
             logs[0, :, 1, :, event] += sign * holding * thin
     weights = model.both_sides(np.multiply(model.probabilities, np.exp(logs).reshape(-1, len(EVENTS))))
@@ -68,7 +71,7 @@ class Refinement:
         self._target, self._effort, self._seeds = _logs(target), effort, seeds
         self._probes, self._tolerances = _PROBES, _TOLERANCES
         if not target["spread_ticks"] > _OFTEN_WIDE:
-            self._probes, self._tolerances = _PROBES[:-1], np.append(_TOLERANCES[:-1], np.inf)
+            self._probes, self._tolerances = _PROBES[:-2], np.append(_TOLERANCES[:-1], np.inf)
         self._place = np.zeros(len(self._probes))
         self._trials: list[tuple[np.ndarray, int, np.ndarray]] = []
 

@@ -81,7 +81,10 @@ class Simulations:
         if aim is not None:
             parent = Parent(aim.quantity or self._parent.quantity, aim.duration, aim.after)
             halfway = model.replace(m=max(found.m, 1e-6) / 2)
-            aimed = self._search.run(halfway, parent, aim.shape, ROUGH_ROUNDS + FINE_ROUNDS, guarded=False)
+            rounds = ROUGH_ROUNDS + FINE_ROUNDS
+            aimed = self._search.run(
+                halfway, parent, aim.target, rounds, guarded=False, in_ticks=aim.in_ticks
+            )
             if aimed is None:
                 return _unmeasured()
             wanted = aimed.m

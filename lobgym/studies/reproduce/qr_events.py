@@ -1,0 +1,116 @@
+"""Noble, Rosenbaum and Souilmi (2026): the event mix, imbalance before trades, and gaps between events."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from lobgym.calibration.qr.mixtures import GAP_BINS, LOG_GAPS, gap_bins, latency_mode
+from lobgym.calibration.qr.transitions import Transitions, transitions
+from lobgym.models.qr.parameters import TRADE
+from lobgym.montecarlo.simulate import simulate
+from lobgym.studies.reproduce.qr import MARKET, SHAPE
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
+
+_LATENCY, _PEAK = 29e-6, (20e-6, 50e-6)  # seconds
+_LEAN_EDGES = np.linspace(-1, 1, 11)
+_WIDE_SPREAD = "The recipe drops the events at a wide spread, which on this hour are 41% of all."
+
+
+def events(run: Run) -> Findings:
+    mixture, exponential = (_batches(run, clock) for clock in ("mixture", "exponential"))
+
+    def mean(name: str, batches: dict[str, np.ndarray] = mixture) -> tuple[float, float]:
+        return batches[name].mean(), batches[name].std(ddof=1) / len(batches[name]) ** 0.5
+
+    trades, other_trades = mean("trades"), mean("trades", exponential)
+    mode = latency_mode(mixture["gaps"].sum(axis=0)).get("mode", np.nan)
+    rows = [
+        agrees("Adds and cancels, % of events", 97, *mean("adds and cancels"), within=2, note=SHAPE),
+        agrees(
+            "Trades, % of events",
+            2,
+            *trades,
+            within=1,
+            note=SHAPE,
+            why=f"{_WIDE_SPREAD} With them, trades are 1.9%.",
+        ),
+        holds("Imbalance before trades: outer over inner bins", "U-shaped", *mean("u"), above=1, note=SHAPE),
+        holds(
+            "|Imbalance| before fast trades, less slow ones",
+            "more extreme",
+            *mean("fast lean"),
+            above=0,
+            note=SHAPE,
+        ),
+        agrees(
+            "Mode of the gaps, log10 of nanoseconds",
+            4.47,
+            np.log10(mode) + 9,
+            within=0.2,
+            note=SHAPE,
+            why=f"{_WIDE_SPREAD} With them the mode is at 4.4.",
+        ),
+        agrees("Gaps under 29 µs, %", 25, *mean("fast"), within=10, note=SHAPE, why=_WIDE_SPREAD),
+        holds(
+            "The same on the exponential clock, %",
+            "no clustering",
+            *mean("fast", exponential),
+            below=5,
+            note=SHAPE,
+        ),
+        agrees(
+            "The clock leaves the share of trades alone, %",
+            0,
+            trades[0] - other_trades[0],
+            float(np.hypot(trades[1], other_trades[1])),
+            note=SHAPE,
+        ),
+    ]
+    figure, (leans, gaps) = panels("Imbalance before trades", "Gaps between events")
+    for name in ("all", "fast", "slow"):
+        counts = mixture[f"{name} leans"].sum(axis=0)
+        leans.stairs(counts / counts.sum(), _LEAN_EDGES, label=f"{name} trades")
+    for label, batches in (("mixture", mixture), ("exponential", exponential)):
+        gaps.plot(LOG_GAPS[1:] + 9, batches["gaps"].sum(axis=0)[1:] / batches["gaps"].sum(), label=label)
+    gaps.axvline(4.47, color="k", linestyle=":", label="the paper's mode")
+    leans.set(xlabel="imbalance", ylabel="share")
+    gaps.set(xlabel="log10 of nanoseconds", ylabel="share", xlim=(2, 11))
+    leans.legend()
+    gaps.legend()
+    text = f"Figures 9, 11 and 13, on {MARKET}. A fast trade comes 20 to 50 µs after the last event."
+    return Findings("Events and their timing", rows, [figure], text)
+
+
+def _batches(run: Run, clock: str) -> dict[str, np.ndarray]:
+    """Each measure, with a row for each independent run."""
+    batches = defaultdict(list)
+    for seed in np.random.default_rng([run.seed, len(clock)]).integers(2**62, size=run.size(10, 40)).tolist():
+        table = simulate(
+            MARKET, events=run.size(30_000, 200_000), seed=seed, levels=1, params={"clock": clock}
+        )
+        for name, value in _measures(transitions(table, recipe=False)).items():
+            batches[name].append(value)
+    return {name: np.array(values) for name, values in batches.items()}
+
+
+def _measures(found: Transitions) -> dict[str, float | np.ndarray]:
+    lean = (found.bid_size - found.ask_size) / (found.bid_size + found.ask_size)
+    traded = found.event == TRADE
+    slow = traded & (found.gap > _PEAK[1])
+    fast = traded & ~slow & (found.gap >= _PEAK[0])
+    extreme = np.abs(lean)
+    return {
+        "adds and cancels": 100 * np.mean(found.event < TRADE),
+        "trades": 100 * traded.mean(),
+        "u": (extreme[traded] > 0.8).sum() / max((extreme[traded] <= 0.2).sum(), 1),
+        "fast lean": extreme[fast].mean() - extreme[slow].mean() if fast.any() else np.nan,
+        "fast": 100 * np.mean(found.gap < _LATENCY),
+        "gaps": np.bincount(gap_bins(found.gap), minlength=GAP_BINS),
+        **{
+            f"{name} leans": np.histogram(lean[chosen], _LEAN_EDGES)[0]
+            for name, chosen in (("all", traded), ("fast", fast), ("slow", slow))
+        },
+    }
+
+
+STUDIES = [events]

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+
+import lobgym
+from lobgym.calibration.qr.transitions import Projection, transitions
+from lobgym.errors import LobgymError
+from lobgym.market.venue import Venue
+from lobgym.models import load_market
+from lobgym.models.qr.parameters import CANCEL_2, TRADE
+from lobgym.models.qr.tables import exponential_sum
+from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, even_children, follow, path_keys
+
+TENTH_OF_AN_HOUR = 182_000  # shares of MSFT
+
+
+def cost(market, legs, paths, **options):
+    """Mean and error, in ticks a share, of legs of (signed shares, clip, seconds), against the first mid."""
+    steps = []
+    for number, (shares, clip, seconds) in enumerate(legs):
+        sizes = even_children(abs(shares), abs(shares) // clip)
+        step = np.zeros(len(sizes), STEP)
+        step["until"] = sum(leg[2] for leg in legs[:number]) + seconds * np.arange(len(sizes)) / len(sizes)
+        step["shares"] = np.sign(shares) * sizes
+        steps.append(step)
+    steps.append(np.zeros(1, STEP))
+    steps[-1]["sample"] = True
+    script = np.concatenate(steps, dtype=STEP)
+    mids, wealths = follow(Venue(market, options), script, path_keys(0, range(paths)))
+    costs = (sum(leg[0] for leg in legs) * mids[:, 0] - wealths[:, 0]) / abs(legs[0][0])
+    return costs.mean(), costs.std() / paths**0.5
+
+
+def at(curve, *times):
+    rows = (curve.iloc[np.abs(curve["time"] - time).argmin()] for time in times)
+    return [(row["impact_ticks"], row["stderr"]) for row in rows]
+
+
+@pytest.mark.parametrize(("tau", "beta"), [(50, 1.5), (3, 0.5), (400, 3)])
+def test_exponentials_stand_for_the_power_law(tau, beta):
+    rates, weights = exponential_sum(tau, beta)
+    times = np.linspace(0, 20 * tau, 500)
+    assert np.exp(-np.outer(times, rates)) @ weights == pytest.approx((1 + times / tau) ** -beta, abs=0.02)
+
+
+def test_impact_is_concave_and_partly_reverts():
+    curve = lobgym.impact("qr-msft", TENTH_OF_AN_HOUR, duration=600, after=3000, paths=3000)
+    (half, half_error), (peak, _), (left, left_error) = at(curve, 300, 600, 3600)
+    assert half - peak / 2 > 2 * half_error / 2**0.5
+    assert 0.05 * peak < left < 0.6 * peak
+    assert peak - left > 3 * left_error
+
+
+def test_without_feedback_impact_is_linear_and_stays():
+    curve = lobgym.impact("qr-msft", TENTH_OF_AN_HOUR, duration=600, after=900, paths=800, params={"m": 0})
+    (half, half_error), (peak, peak_error), (left, left_error) = at(curve, 300, 600, 1500)
+    assert peak > 10 * peak_error
+    assert half == pytest.approx(peak / 2, abs=3 * half_error)
+    assert left == pytest.approx(peak, abs=3 * left_error)
+
+
+def test_the_papers_rule_can_be_milked_and_the_linear_one_cannot():
+    trip = [(200_000, 8000, 600), (-200_000, 100, 600)]
+    mean, error = cost("qr-msft-paper", trip, 100, own_flow="paper")
+    assert mean < -5 * error
+    for market in ("qr-msft-paper", "qr-msft"):
+        mean, error = cost(market, trip, 200)
+        assert mean > 2 * error
+
+
+@pytest.mark.parametrize("market", ["qr-msft", "qr-msft-paper"])
+def test_a_huge_order_is_not_pushed_below_its_start(market):
+    mean, error = cost(market, [(8_000_000, 800, 600)], 8)
+    assert mean > 100 > 5 * error
+
+
+def test_buying_only_from_thick_queues_does_not_push_the_price_down():
+    script = np.zeros(201, STEP)
+    script["until"], script["sample"][-1] = np.append(3 * np.arange(200), 900), True
+    script["order"], script["shares"][:-1], script["goal"] = TAKE_IF_THICK, 4500, 10**7
+    by_push, by_size = (
+        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(300)))[0]
+        for params in ({}, {"expected_moves": []})
+    )
+    error = by_push.std() / len(by_push) ** 0.5
+    assert by_push.mean() > -2 * error
+    assert by_push.mean() - by_size.mean() > 3 * error
+
+
+def test_a_clip_of_two_lots_counts_the_same_under_both_rules():
+    tables = []
+    for own_flow in ("linear", "paper"):
+        market = lobgym.Market("qr-msft-paper", seed=1, own_flow=own_flow, log=True)
+        for _ in range(10):
+            market.advance(seconds=3)
+            if market.spread < 1.5 * market.tick_size:
+                market.buy(2 * market.lot_size)
+        market.advance(seconds=100)
+        tables.append(market.events())
+    assert tables[0]["own"].any()
+    assert tables[0].equals(tables[1])
+
+
+def test_own_flow_does_nothing_while_the_agent_does_nothing():
+    linear, paper = (lobgym.simulate("qr-msft", 300, seed=2, own_flow=rule) for rule in ("linear", "paper"))
+    assert linear.equals(paper)
+
+
+@pytest.mark.parametrize("clock", ["mixture", "exponential"])
+def test_trades_and_time_follow_the_tables(clock):
+    chances = np.array(load_market("qr-msft").probabilities)
+    chances[:, CANCEL_2] = 0  # one from an empty level takes time and leaves no row
+    model = load_market("qr-msft", {"m": 0, "clock": clock, "probabilities": chances})
+    events = transitions(lobgym.simulate(model, events=300_000, seed=3, levels=1), recipe=False)
+    cells = Projection(model.lot_size, model.whole_lots, model.depth_edges, model.last_move).cells(events)
+    chances = model.both_sides(model.probabilities).reshape(-1, 2, 6)
+    chances /= chances.sum(axis=(1, 2), keepdims=True)
+    expected = chances[cells, :, TRADE].sum()
+    assert (events.event == TRADE).sum() == pytest.approx(expected, abs=4 * expected**0.5)
+    seconds = (chances * model.both_sides(model.mean_gaps).reshape(-1, 2, 6)).sum(axis=(1, 2))[cells].sum()
+    assert events.gap.sum() == pytest.approx(seconds, abs=4 * events.gap.std() * len(cells) ** 0.5)
+    assert (np.mean(events.gap < 29e-6) > 0.3) == (clock == "mixture")
+
+
+@pytest.mark.parametrize(
+    ("params", "cause"),
+    [
+        ({"m": -1}, "parameter m"),
+        ({"tau": 0}, "tau"),
+        ({"depth_edges": [5, 4, 3, 2]}, "must rise"),
+        ({"last_move": False}, "one for each cell"),
+        ({"expected_moves": [0.1]}, "expected_moves"),
+        ({"probabilities": [[0] * 6] * 420}, "nothing can happen"),
+        ({"mixture_of": [[600] * 6] * 420}, "past the end"),
+    ],
+)
+def test_parameters_that_do_not_fit_together_are_refused(params, cause):
+    with pytest.raises(LobgymError, match=cause):
+        load_market("qr-msft", params)
