@@ -21,8 +21,8 @@ from lobgym.market.venue import Venue
     TAKE,  # a market order too
     TAKE_QUEUE,  # the whole best queue
     TAKE_ALL_BUT_ONE,  # of its shares
-    TAKE_IF_THIN,  # all that lies within `ticks` of the best price, if the order is large enough for that
-    TAKE_IF_THICK,  # only if twice the order's size lies there
+    TAKE_IF_THIN,  # at the best price, if at most `depth` shares lie within `ticks` of it
+    TAKE_IF_THICK,  # or at least so many
     QUOTE,  # keep one order resting, `ticks` better than other traders' best price
     WITHDRAW,  # cancel it
 ) = range(8)
@@ -37,6 +37,7 @@ STEP = np.dtype(
         ("order", "i8"),
         ("goal", "i8"),
         ("ticks", "i8"),
+        ("depth", "i8"),
     ],
     align=True,
 )
@@ -45,13 +46,12 @@ STEP = np.dtype(
 @jit
 def _size_to_take(exchange: Record, step: Record, side: int) -> Any:
     size, depth = abs(step.shares), touch(exchange, 1 - side)
-    if step.order == TAKE_QUEUE or step.order == TAKE_ALL_BUT_ONE:
-        return min(size, depth - (step.order == TAKE_ALL_BUT_ONE))
+    if step.order > TAKE:
+        size = min(size, depth - (step.order == TAKE_ALL_BUT_ONE))
     for behind in range(1, step.ticks + 1):
         depth += others_at(exchange, 1 - side, exchange.best[1 - side] + behind)
-    if step.order == TAKE_IF_THIN:
-        return depth if depth <= size else 0
-    return 0 if step.order == TAKE_IF_THICK and depth < 2 * size else size
+    too_thick = step.order == TAKE_IF_THIN and depth > step.depth
+    return 0 if too_thick or (step.order == TAKE_IF_THICK and depth < step.depth) else size
 
 
 @jit

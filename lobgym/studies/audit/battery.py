@@ -74,6 +74,8 @@ def _timed(legs: Legs) -> Iterator[Play]:
     held = legs.quantity
     yield Play("timed: in by whole queues, out by thick ones", _trip(legs, "whole queues", "thick queues"))
     yield Play("timed: in by thick queues, out by whole ones", _trip(legs, "thick queues", "whole queues"))
+    few = min(8 * legs.queue, held)
+    yield Play("timed: in and out by the longest queues", (legs.longest(1, few), legs.longest(-1, 0)))
     push = legs.shorter(0.5).thin(1, 2 * held)
     yield Play("timed: hold, and take thin queues", _trip(legs, "a rush", "thick queues", push))
     for name, some in (("large", legs), ("small", legs.shorter(0.3))):

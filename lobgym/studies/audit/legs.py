@@ -82,12 +82,19 @@ class Legs:
 
     def thick(self, way: int, goal: int) -> Phase:
         """Where a take moves the price least."""
-        take = Message(TAKE_IF_THICK, way * max(self.queue // 2, self.lot), goal, self._near_ticks)
+        clip = max(self.queue // 2, self.lot)
+        take = Message(TAKE_IF_THICK, way * clip, goal, self._near_ticks, 2 * clip)
         return self.repeat(take, times=8 * self.quantity / self.queue)
+
+    def longest(self, way: int, goal: int) -> Phase:
+        """Whole queues of twice the usual length, where one price buys the most."""
+        take = Message(TAKE_IF_THICK, way * self.quantity, goal, 0, 2 * self.queue)
+        return self.repeat(take, times=self.events / 40)
 
     def thin(self, way: int, goal: int) -> Phase:
         """Where a take moves the price most."""
-        take = Message(TAKE_IF_THIN, way * max(self.queue // 8, self.lot), goal, 4 * self._near_ticks)
+        clip = max(self.queue // 8, self.lot)
+        take = Message(TAKE_IF_THIN, way * clip, goal, 4 * self._near_ticks, clip)
         return self.repeat(take, times=self.events / 8, on_updates=True)
 
     def alongside(self, phase: Phase, *messages: Message) -> Phase:

@@ -18,6 +18,7 @@ class Message(NamedTuple):
     shares: int
     goal: int = 0
     ticks: int = 0
+    depth: int = 0
 
 
 class Phase(NamedTuple):

@@ -1,4 +1,4 @@
-"""Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, traded in the trading environment."""
+"""Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, in the trading environment."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
