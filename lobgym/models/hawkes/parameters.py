@@ -26,6 +26,7 @@ MAX_SPIKES = 15
 MAX_ORDERS_PER_QUEUE = 100
 _OWN_CASCADE, _LARGEST_CASCADE = 32, 10_000  # events
 _LARGEST_SWEEP = 1000  # queues
+_TICKS_A_QUEUE = 0.2
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
@@ -181,11 +182,12 @@ class Hawkes(Model):
     def lasting_impact(self, self_impact: bool = True) -> float:
         """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
 
-        A sweep opens a tick for each queue, and half of that closes from behind. The trades that it excites
-        add their share, but the sum stays clear of a whole tick a queue, which a sweep back would pay.
+        A take at one price pays none of its own impact. So that of a long queue, several times the mean, must
+        stay under a tick, or a round trip in whole queues would save more than the spread. The trades that a
+        share excites add to it.
         """
         offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
-        return 0.5 / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
+        return _TICKS_A_QUEUE / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
 
     @property
     def own_weight_limit(self) -> float:
