@@ -21,7 +21,10 @@ from lobgym.files import atomic_path
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _MAX_STAGGER = 1000
-_NOT_SB3 = {"steps", "n_envs", "reward_scale", "final_learning_share", "critic_warmup", "zero_action_logit"}
+_NOT_SB3 = {
+    *("steps", "n_envs", "reward_scale", "final_learning_share"),
+    *("critic_warmup", "initial_action", "zero_action_logit"),
+}
 
 
 class TrainingEnv(LobVecEnv):
@@ -70,8 +73,10 @@ def build_model(plan: Plan, env: TrainingEnv) -> Any:
     model = _ALGORITHMS[plan.algorithm](
         "MlpPolicy", env, policy_kwargs=network, seed=plan.seed_of(LEARNER) % 2**31, device="cpu", **keywords
     )
-    if isinstance(plan.settings, PpoSettings) and plan.task.options.action_mode == "discrete":
-        model.policy.action_net.bias.data[0] = plan.settings.zero_action_logit
+    if isinstance(plan.settings, PpoSettings):
+        discrete = plan.task.options.action_mode == "discrete"
+        start = [plan.settings.zero_action_logit] if discrete else plan.settings.initial_action
+        model.policy.action_net.bias.data[: len(start)] = torch.tensor(start)
     env.seed(plan.seed_of(TRAINING))
     if plan.earlier and plan.out:
         _restore(model, plan.out)

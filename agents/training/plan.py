@@ -11,7 +11,13 @@ import numpy as np
 import lobgym
 from lobgym.agents.policies.reading import read_own_policy
 from lobgym.agents.policies.record import Record, described, holds_object
-from lobgym.agents.training.settings import Settings, checked_settings, given_settings, tuned_settings
+from lobgym.agents.training.settings import (
+    PpoSettings,
+    Settings,
+    checked_settings,
+    given_settings,
+    tuned_settings,
+)
 from lobgym.envs.registry import full_id
 from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError, whole_number
@@ -82,6 +88,8 @@ def make_plan(
     if steps is not None:
         values["steps"] = whole_number("steps", steps, 1)
     chosen = checked_settings(algorithm, values)
+    if isinstance(chosen, PpoSettings) and len(chosen.initial_action) != task.menu.shape[1]:
+        raise LobgymError(f"ppo setting initial_action must be a list of length {task.menu.shape[1]}")
     if earlier and list(chosen.net_arch) != list(earlier.settings["net_arch"]):
         raise LobgymError(f"cannot resume {out} with another net_arch than {earlier.settings['net_arch']}")
     return Plan(task, algorithm, chosen, seed, path, earlier)

@@ -38,6 +38,8 @@ class Settings(Checked):
 class PpoSettings(Settings):
     critic_warmup: Annotated[int, Field(ge=0)]
     """Steps in which only the critic learns, up to a quarter of the run."""
+    initial_action: tuple[Annotated[float, Field(ge=-1, le=1)], ...]
+    """With continuous actions, where the actor starts."""
     zero_action_logit: Annotated[float, Field(ge=0, le=20)]
     """With discrete actions, the head start of action 0."""
     log_std_init: Annotated[float, Field(ge=-10, le=2)]
