@@ -1,0 +1,83 @@
+"""The figures of docs/policies.md: three PPO runs on each environment, against the baselines.
+
+python benchmarks/policies.py [--train-only] [--ship] [ENV_ID ...]
+
+Seed 0 is the shipped policy, which --ship trains anew. The others are kept in runs/policies/.
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+import lobgym
+from lobgym.agents.lookup import RULES
+from lobgym.agents.policies import shipped
+from lobgym.agents.training import train
+from lobgym.cli.output import print_table
+from lobgym.envs.registry import full_id, task_name
+
+ROOT = Path(__file__).parent.parent
+SEEDS = (0, 1, 2)
+EPISODES, JUDGING_SEED = 10_000, 20_001  # nothing was tuned on this seed
+SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 3
+
+
+def policy_file(env_id: str, seed: int) -> Path:
+    name = env_id.removeprefix("lobgym/")
+    return ROOT / (f"runs/policies/{name}-{seed}.npz" if seed else f"agents/policies/{name}.npz")
+
+
+def train_missing(env_id: str, ship: bool) -> None:
+    for seed in SEEDS:
+        if ship or not policy_file(env_id, seed).exists():
+            run = train(env_id, seed=seed, evaluations=0)
+            if run.interrupted:
+                raise KeyboardInterrupt
+            run.policy.save(policy_file(env_id, seed))
+            print(f"{run.policy}: {run.seconds:.0f} s", flush=True)
+
+
+def finalists(env_id: str, reference: str) -> list[str]:
+    """The few baselines that do best in a short round."""
+    names = [name for name in RULES[task_name(env_id)] if name not in (reference, "random", "alpha")]
+    table = lobgym.summarize(lobgym.benchmark(env_id, names, SCREENING_EPISODES, SCREENING_SEED))
+    return list(table.nlargest(FINALISTS, "mean")["agent"])
+
+
+def judge(env_id: str) -> None:
+    reference = "twap" if task_name(env_id) == "Execution" else "flat"
+    baselines = [reference, *finalists(env_id, reference)]
+    agents: dict[str, object] = {name: name for name in baselines}
+    agents |= {f"ppo, seed {seed}": policy_file(env_id, seed) for seed in SEEDS}
+    for other in shipped():
+        if other != env_id and task_name(other) == task_name(env_id):
+            agents[f"ppo of {other}"] = f"ppo:trained_on={other}"
+    rows = lobgym.benchmark(env_id, agents, EPISODES, JUDGING_SEED, progress=True)
+    means = rows.groupby("agent", observed=True)["reward"].mean()
+    table = lobgym.summarize(rows, reference)[["agent", "mean", "stderr", "std", "spread_cost_ticks"]]
+    for name in dict.fromkeys([reference, str(means[baselines].idxmax())]):
+        table[f"over {name}, 95%"] = _gains(lobgym.summarize(rows, name))
+    print_table(table, f"\n{env_id}: mean reward in ticks over {EPISODES:,} episodes")
+
+
+def _gains(summary: pd.DataFrame) -> list[str]:
+    pairs = zip(summary["difference"], summary["difference_high"], strict=True)
+    return [f"{gain:+.3f} ± {high - gain:.3f}" for gain, high in pairs]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("env_ids", nargs="*", default=list(shipped()))
+    parser.add_argument("--train-only", action="store_true")
+    parser.add_argument("--ship", action="store_true")
+    arguments = parser.parse_args()
+    env_ids = [full_id(name) for name in arguments.env_ids]
+    for env_id in env_ids:
+        train_missing(env_id, arguments.ship)
+    for env_id in [] if arguments.train_only else env_ids:
+        judge(env_id)
+
+
+if __name__ == "__main__":
+    main()
