@@ -28,7 +28,7 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
         if value not in choices:
             raise unknown(f"qr2015 {name}", value, choices)
     seed, refined = whole_number("seed", seed, 0), method == "refined"
-    sizes, figures = (sum(parts) for parts in zip(*source.map(_first_pass), strict=True))
+    sizes, figures = (np.sum(parts, axis=0) for parts in zip(*source.map(_first_pass), strict=True))
     survey = source.survey
     survey.require("qr2015", events=2000, trades=30, levels=QUEUES, spread=(0, 2.5), widest=4)
     units, statistics = units_from(sizes, refined)
@@ -36,8 +36,8 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
     data["eta"] = _eta(statistics, data["volatility_60s_ticks"], survey.seconds)
 
     counts = reduce(np.add, source.map(partial(count, [units, units_from(sizes, False)[0]])))
-    parameters = {"tick_size": survey.tick_size, "price": survey.price, "lot_size": units.event_sizes[0]}
-    parameters |= {"variant": variant, **vars(units), **estimate(counts[0], refined)}
+    grid = {"tick_size": survey.tick_size, "price": survey.price, "lot_size": units.event_sizes[0]}
+    parameters = {**grid, "variant": variant, **vars(units), **estimate(counts[0], refined)}
     model = checked(QR2015, parameters, "qr2015 parameter")
     may_rescale = refined and variant != "poisson"
     targets = data["volatility_60s_ticks"], data["eta"]

@@ -1,6 +1,7 @@
 """Exact results for two queues at a time, from their generator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,8 +25,8 @@ class Outlook:
 def generator(rises: tuple[np.ndarray, np.ndarray], falls: tuple[np.ndarray, np.ndarray]) -> sparse.csc_array:
     """Of two queues that each rise and fall by one, at rates given as [first size, second size]."""
     places = np.arange(rises[0].size).reshape(rises[0].shape)
-    lower, upper = (np.s_[:-1], np.s_[:, :-1]), (np.s_[1:], np.s_[:, 1:])
-    steps = [(rises[axis], lower[axis], upper[axis]) for axis in range(2)]
+    lower, upper = (np.s_[:-1, :], np.s_[:, :-1]), (np.s_[1:, :], np.s_[:, 1:])
+    steps: list[Any] = [(rises[axis], lower[axis], upper[axis]) for axis in range(2)]
     steps += [(falls[axis], upper[axis], lower[axis]) for axis in range(2)]
     parts = [
         (rates[start].ravel(), places[start].ravel(), places[end].ravel()) for rates, start, end in steps

@@ -151,7 +151,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
     weight, place = where * 2.0**-32 * memory.running[2 * QUEUES - 1], 0
     for earlier in range(2 * QUEUES - 1):
         place += weight >= memory.running[earlier]
-    side = np.int64(place >= QUEUES)
+    side = int(place >= QUEUES)
     queue = place - QUEUES * side
     rates = rates_at(memory, tables, side, queue)
     weight = what * 2.0**-32 * rates.total

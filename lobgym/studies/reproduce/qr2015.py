@@ -191,11 +191,8 @@ def volatility_and_eta(run: Run) -> Findings:
     figure, axes = panels("Deviation of 60 s moves, ticks", "Mean reversion ratio η")
     for one, figure_of, real in zip(axes, (_volatility, _eta), data.values(), strict=True):
         for theta in thetas:
-            one.errorbar(
-                reinits,
-                *zip(*(figure_of(grid[theta, reinit]) for reinit in reinits), strict=True),
-                label=f"θ = {theta}",
-            )
+            values, errors = np.transpose([figure_of(grid[theta, reinit]) for reinit in reinits])
+            one.errorbar(reinits, values, errors, label=f"θ = {theta}")
         one.axhline(real, color="0.3", linestyle="--", label="MSFT")
         one.set_xlabel("θ_reinit")
     axes[0].legend()

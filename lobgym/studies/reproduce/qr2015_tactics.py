@@ -34,14 +34,14 @@ def _mean(values: Any) -> tuple[float, float]:
 
 
 def tactics(run: Run) -> Findings:
-    episodes, decisions = run.size(quick=(192, 30), full=(2000, 120))
+    episodes, decisions = run.size(quick=(160, 20), full=(2000, 120))
     schedules = run.size(quick=["S1"], full=list(_SCHEDULES))
     agents = {
         tactic + schedule: f"{name}:schedule={_SCHEDULES[schedule][0]},slices={_SLICES}"
         for tactic, name in _TACTICS.items()
         for schedule in schedules
     }
-    task = {
+    task: dict[str, Any] = {
         "horizon": _SLICES * _SLICE_SECONDS,
         "steps": _SLICES * decisions,
         "quantity": _LOTS * preset().lot_size,
@@ -104,7 +104,7 @@ def tactics(run: Run) -> Findings:
 
 def _profile(tactic: str, lots: int, paths: int, run: Run) -> np.ndarray:
     """[second, path]: the mid's move in ticks over one slice. A second slice keeps the episode alive."""
-    options = {
+    options: dict[str, Any] = {
         "horizon": 2 * _PROFILE_SECONDS,
         "steps": 2 * _PROFILE_SECONDS,
         "quantity": 2 * lots * preset().lot_size,
@@ -122,7 +122,7 @@ def _profile(tactic: str, lots: int, paths: int, run: Run) -> np.ndarray:
 
 
 def impact_profiles(run: Run) -> Findings:
-    sizes, paths = run.size(quick=((5, 60), 1536), full=((1, 5, 15, 30, 60), 2000))
+    sizes, paths = run.size(quick=((5, 60), 1280), full=((1, 5, 15, 30, 60), 2000))
     moves = {(tactic, lots): _profile(tactic, lots, paths, run) for tactic in _TACTICS for lots in sizes}
     figure, axes = panels(*(f"{tactic}: mean move of the mid, ticks" for tactic in _TACTICS))
     rows = []

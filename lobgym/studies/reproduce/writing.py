@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -58,7 +59,7 @@ def _summary(table: pd.DataFrame, run: Run) -> str:
 
 def checked_outputs(out: PathLike | Sequence[PathLike]) -> list[Path]:
     """Before the run, which may be long."""
-    given = out if isinstance(out, list | tuple) else [out]
+    given: Sequence[Any] = out if isinstance(out, list | tuple) else [out]
     if not all(isinstance(path, str | os.PathLike) for path in given):
         raise LobgymError(f"out must be a path or a list of paths, not {out!r:.80}")
     paths = [Path(path).expanduser() for path in given]
