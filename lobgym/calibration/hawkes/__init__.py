@@ -107,7 +107,7 @@ def _estimate(
         "queue_sizes": queues,
     }
     model = checked(Hawkes, parameters, "hawkes parameter")
-    statistics = {
+    statistics: dict[str, Any] = {
         "events": int(tally.events.sum()),
         "kernels": len(model.kernels),
         "inhibiting": sum(kernel.alpha < 0 for kernel in model.kernels),

@@ -65,7 +65,8 @@ def _by_source(columns: np.ndarray) -> np.ndarray:
 def _moments(points: Points, *weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The columns' products integrated over time, and their sums and squares over each type's events."""
     is_event = points.event >= 0
-    times, earlier = points.time[is_event], np.cumsum(is_event) - is_event
+    times = points.time[is_event]
+    earlier: np.ndarray = np.cumsum(is_event) - is_event
     counts = np.zeros((len(times) + 1, len(EVENTS)), np.int32)
     np.cumsum(points.event[is_event, None] == np.arange(len(EVENTS)), axis=0, out=counts[1:])
     grams = np.zeros((len(weights), _COLUMNS, _COLUMNS))

@@ -88,12 +88,12 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
             if kind == LIMIT_INSIDE:  # only the agent can be in its way
                 side = closing_side(state, tables, side, uniform(exchange.depth_draws))
                 hit, limit = 1 - side, 1 - memory.top[side]
-            size -= trade(exchange, tape, hit, size, limit, np.int64(0))
+            size -= trade(exchange, tape, hit, size, limit, 0)
             if exchange.ledger.made != made:
                 drop_anchor(state)
             if kind == LIMIT_INSIDE:
                 post(exchange, tape, side, -limit, size)
-                begin(queue_at(memory, side, -limit), -limit, size, np.int64(1))
+                begin(queue_at(memory, side, -limit), -limit, size, 1)
         else:
             level = memory.top[side] + (kind & 1)
             queue = queue_at(memory, side, level)

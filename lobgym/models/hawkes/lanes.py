@@ -36,6 +36,11 @@ class _LanesModel(models.PrimitiveModel):
 LANES = _Lanes()
 
 
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Callers leave out an intrinsic's first argument, so its signature is hidden from type checkers."""
+    return intrinsic(function)
+
+
 def _all(value: float, kind: Any = _FLOATS) -> Any:
     return ir.Constant(kind, [value] * WIDTH)
 
@@ -66,7 +71,7 @@ def _holds_rows(array: Any) -> bool:
     return array.dtype == types.float32 and array.layout == "C"
 
 
-@intrinsic
+@_compiled
 def load(typing: Any, array: Any, row: Any) -> Any:
     """A row of a float32 array whose last axis is WIDTH long. Rows are counted across all other axes."""
 
@@ -76,7 +81,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return (LANES(array, types.intp), build) if _holds_rows(array) else None
 
 
-@intrinsic
+@_compiled
 def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -84,7 +89,7 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, LANES), build) if _holds_rows(array) else None
 
 
-@intrinsic
+@_compiled
 def lane(typing: Any, lanes: Any, place: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)
@@ -95,7 +100,7 @@ def lane(typing: Any, lanes: Any, place: Any) -> Any:
 def _lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
     """`operation` between lanes, and lanes or a number."""
 
-    @intrinsic
+    @_compiled
     def apply(typing: Any, first: Any, second: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return operation(builder, args[0], _spread(context, builder, args[1], second))
@@ -118,7 +123,7 @@ at_least = _lanewise(_larger)
 at_most = _lanewise(_smaller)
 
 
-@intrinsic
+@_compiled
 def power_of_two(typing: Any, lanes: Any) -> Any:
     """2^x for x up to 0. It stops at 2^-60, well clear of the slow denormal numbers."""
 
@@ -135,7 +140,7 @@ def power_of_two(typing: Any, lanes: Any) -> Any:
     return LANES(LANES), build
 
 
-@intrinsic
+@_compiled
 def running_sum(typing: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total = args[0]
@@ -147,7 +152,7 @@ def running_sum(typing: Any, lanes: Any) -> Any:
     return LANES(LANES), build
 
 
-@intrinsic
+@_compiled
 def first_above(typing: Any, lanes: Any, level: Any) -> Any:
     """The first lane that exceeds `level`, or WIDTH."""
 
@@ -159,7 +164,7 @@ def first_above(typing: Any, lanes: Any, level: Any) -> Any:
     return types.intp(LANES, level), build
 
 
-@intrinsic
+@_compiled
 def swap_pairs(typing: Any, lanes: Any) -> Any:
     """Each even lane changes places with the next."""
 

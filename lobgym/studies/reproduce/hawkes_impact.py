@@ -4,6 +4,7 @@ As in the paper, every own order excites as one of the market's does, whatever i
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -25,7 +26,7 @@ _MORNING, _AFTERNOON = 36_000, 52_200  # 10:00 and 14:30, the busiest and the qu
 
 
 def _by_market_orders(
-    run: Run, market: str = "hawkes-aapl", start_time: int = 34_200, **changes: int
+    run: Run, market: str = "hawkes-aapl", start_time: int = 34_200, **changes: Any
 ) -> Estimate:
     quantity, duration, interval = (_USUAL | changes).values()
     curve = impact(
@@ -68,7 +69,9 @@ def _exponent(values: tuple[int, ...], curve: list[Estimate]) -> Estimate:
 
 
 def market_orders(run: Run) -> Findings:
-    varied = {name: run.size(quick=values[::3], full=values) for name, values in _VARIED.items()}
+    varied: dict[str, Any] = {
+        name: run.size(quick=values[::3], full=values) for name, values in _VARIED.items()
+    }
     curves = {
         name: [_by_market_orders(run, **{name: one}) for one in values] for name, values in varied.items()
     }
