@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from lobgym.calibration.qr.transitions import last_moved_up
 from lobgym.data.statistics import summary
+from lobgym.data.table import tick_size_of
 
 FIGURES = (
     "events_per_second",
@@ -13,13 +15,15 @@ FIGURES = (
     "volatility_60s_ticks",
     "volatility_10s_ticks",
     "spread_ticks",
+    "trend_10s_ticks",
 )
+_TREND_SECONDS, _MOST_SECONDS = 10, 2_000_000
 _POWERS = np.array([2 if name.startswith("volatility") else 1 for name in FIGURES])
 
 
 def figure_sums(session: pd.DataFrame) -> np.ndarray:
     """Two rows: each figure times the seconds over which it was measured, and those seconds."""
-    found = summary(session, ticks=2)
+    found = summary(session, ticks=2) | {"trend_10s_ticks": _trend(session)}
     values = np.array([found[name] for name in FIGURES]) ** _POWERS
     return np.stack([np.nan_to_num(values), np.isfinite(values)]) * found["seconds"]
 
@@ -28,3 +32,13 @@ def figures_from(sums: np.ndarray) -> dict[str, float]:
     """NaN for a figure that no session was long enough to give."""
     values = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)) ** (1 / _POWERS)
     return dict(zip(FIGURES, values.tolist(), strict=True))
+
+
+def _trend(session: pd.DataFrame) -> float:
+    """From each whole second, the mid's mean move over the next ten, in the direction of its last move."""
+    time, tick_size = session["time"].to_numpy(), tick_size_of(session)
+    mid = ((session["bid"] + session["ask"]) / tick_size).round().ffill().to_numpy() / 2
+    seconds = time[0] + np.arange(min(time[-1] - time[0], _MOST_SECONDS))
+    rows = np.searchsorted(time, seconds, "right") - 1
+    now, later = rows[:-_TREND_SECONDS], rows[_TREND_SECONDS:]
+    return float(pd.Series(np.where(last_moved_up(mid)[now], 1, -1) * (mid[later] - mid[now])).mean())

@@ -1,7 +1,6 @@
 """The QR fitter's options, checked before any data is read."""
 
 import math
-from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -41,4 +40,7 @@ class Aim:
         if peak <= 0:
             raise LobgymError(f"the impact curve must be above 0 when the order ends, at {self.duration:g} s")
         self.in_ticks = quantity is not None
-        self.target = partial(np.interp, xp=time, fp=ticks if self.in_ticks else ticks / peak, left=math.nan)
+        self._time, self._values = time, ticks if self.in_ticks else ticks / peak
+
+    def target(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self._time, self._values, left=math.nan)

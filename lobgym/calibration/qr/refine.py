@@ -9,17 +9,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lobgym.calibration.qr.figures import figure_sums, figures_from
+from lobgym.calibration.qr.figures import FIGURES, figure_sums, figures_from
 from lobgym.calibration.qr.tables import rounded
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, EVENTS, IMBALANCE_BINS, QR, TRADE
 from lobgym.montecarlo.simulate import simulate
 
-TILTS = ("pace", "adding", "trading", "depletion", "holding", "closing", "rebound")
-_PROBES = np.array([0.3, -0.15, 0.3, 0.5, 0.4, 0.3, 0.4])  # steps that move the figures clear of their noise
-_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.01, 0.01, 0.1, 0.02])  # by figure, relative
+PROBES = {  # for each tilt, a step that moves the figures well clear of their noise
+    "pace": 0.3,
+    "adding": -0.12,
+    "trading": 0.25,
+    "depletion": 0.5,
+    "holding": 0.5,
+    "trend": -0.15,
+    "rebound": -0.75,
+    "closing": 0.3,
+}
+_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.012, 0.01, 0.1, 0.02, 0.018])  # by figure: relative, but the last
 _OFTEN_WIDE = 1.1  # ticks; a narrower mean spread is left as it comes out
-_PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0])  # how each figure scales with the pace
-_LARGEST_STEP, _LARGEST_TILT = 2.0, 5.0  # in probes
+_PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0, 0])  # how each figure scales with the pace
+_LARGEST_STEP, _LARGEST_TILT = 1.5, 4.0  # in probes
+_DAMPING = 2.0  # a miss that no tilt can mend would else turn the slopes' noise into steps
 RUN_EVENTS, _PROBE_RUNS = 250_000, 4
 
 
@@ -30,14 +39,18 @@ def tilted(
     trading: float = 0.0,
     depletion: float = 0.0,
     holding: float = 0.0,
-    closing: float = 0.0,
+    trend: float = 0.0,
     rebound: float = 0.0,
+    closing: float = 0.0,
 ) -> QR:
     """`model` with each family of events weighed by e to its tilt, and its clock sped up by e to `pace`.
 
-    `depletion` is for cancellations from the thinner queue. `holding` defends a thin queue that the price has
-    just moved onto: counted cells let it fall back far sooner than the real one does. `closing` is for orders
-    inside a wide spread, and `rebound` for those of them that undo the last move.
+    `depletion` is for cancellations from the thinner queue. `closing` is for orders inside a wide spread,
+    and `rebound` for those of them that undo the last move.
+
+    The real book rallies behind a move for an instant. A cell does not know the move's age, so it spreads that
+    over the whole stay: the new queue falls back too soon, and if it lasts the price trends. `holding`
+    defends the new queue while it is thin, and `trend` favours its side at any size.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
     thin = np.maximum(np.linspace(1, -1, IMBALANCE_BINS), 0)
@@ -49,7 +62,10 @@ def tilted(
         logs[..., CREATE] += rebound * np.array([[1], [-1]])
         for event, sign in ((ADD_1, 1), (CANCEL_1, -1), (TRADE, -1)):
             logs[0, :, 1, :, event] += sign * holding * thin
-    weights = model.both_sides(np.multiply(model.probabilities, np.exp(logs).reshape(-1, len(EVENTS))))
+            logs[0, ..., event] += sign * trend * np.array([[-0.5], [0.5]])
+    weights = model.both_sides(
+        np.multiply(model.probabilities, np.exp(logs).reshape(-1, len(EVENTS))).tolist()
+    )
     return model.replace(
         probabilities=rounded((weights / weights.sum(axis=(-1, -2), keepdims=True))[..., 0, :]),
         mean_gaps=rounded(np.clip(np.multiply(model.mean_gaps, np.exp(-pace)), 1e-7, 1e5)),
@@ -69,15 +85,15 @@ class Refinement:
 
     def __init__(self, target: dict[str, float], effort: float, seeds: Iterator[int]) -> None:
         self._target, self._effort, self._seeds = _logs(target), effort, seeds
-        self._probes, self._tolerances = _PROBES, _TOLERANCES
+        self._probes, self._tolerances = np.array(list(PROBES.values())), _TOLERANCES.copy()
         if not target["spread_ticks"] > _OFTEN_WIDE:
-            self._probes, self._tolerances = _PROBES[:-2], np.append(_TOLERANCES[:-1], np.inf)
+            self._probes, self._tolerances[FIGURES.index("spread_ticks")] = self._probes[:-1], np.inf
         self._place = np.zeros(len(self._probes))
         self._trials: list[tuple[np.ndarray, int, np.ndarray]] = []
 
     @property
     def tilts(self) -> dict[str, float]:
-        return dict(zip(TILTS, (self._place * self._probes).round(4).tolist(), strict=False))
+        return dict(zip(PROBES, (self._place * self._probes).round(4).tolist(), strict=False))
 
     def step(self, counted: QR, runs: int, probe: int = 0) -> None:
         """One step, from `runs` simulations. With a `probe` of 1 or -1, each tilt is also tried that way."""
@@ -86,15 +102,17 @@ class Refinement:
         for unit in units[1:] if probe else ():
             self._try(counted, self._place + probe * unit, _PROBE_RUNS)
         places, counts, figures = (np.array(column) for column in zip(*self._trials, strict=True))
-        offsets, pace_slope = places - self._place, _PER_SECOND * _PROBES[0]
+        offsets, pace_slope = places - self._place, _PER_SECOND * PROBES["pace"]
         misses = figures - np.outer(offsets[:, 0], pace_slope) - self._target
         weights = np.sqrt(counts / (1 + (offsets[:, 1:] ** 2).sum(axis=1)) ** 2)[:, None]
         plane = np.column_stack([np.ones(len(places)), offsets[:, 1:]])
         miss, *slopes = np.linalg.lstsq(plane * weights, np.nan_to_num(misses) * weights)[0]
         importance = np.isfinite(misses).all(axis=0) / self._tolerances
         step = np.linalg.lstsq(
-            np.vstack([np.column_stack([pace_slope, *slopes]) * importance[:, None], units]),
-            -np.append(miss * importance, self._place),
+            np.vstack(
+                [np.column_stack([pace_slope, *slopes]) * importance[:, None], units, _DAMPING * units]
+            ),
+            -np.concatenate([miss * importance, self._place, np.zeros(len(units))]),
         )[0]
         step /= max(np.abs(step).max() / _LARGEST_STEP, 1)
         self._place = np.clip(self._place + step, -_LARGEST_TILT, _LARGEST_TILT)
@@ -105,5 +123,6 @@ class Refinement:
 
 
 def _logs(figures: dict[str, float]) -> np.ndarray:
-    """NaN for a figure of 0, which no factor can reach."""
-    return np.log([value if value > 0 else math.nan for value in figures.values()])
+    """NaN for a figure of 0, which no factor can reach. The trend has a sign, so it stays in ticks."""
+    *sizes, trend = figures.values()
+    return np.append(np.log([value if value > 0 else math.nan for value in sizes]), trend)

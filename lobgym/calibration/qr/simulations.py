@@ -21,8 +21,9 @@ from lobgym.calibration.qr.options import Aim, Options
 from lobgym.calibration.qr.refine import Refinement, simulated_figures, tilted
 from lobgym.models.qr.parameters import QR
 
-_FIRST_STEPS, _LAST_STEPS = ((4, 1), (4, 0)), ((6, -1), (8, 0), (16, 0))  # runs, and which way to probe
-_FINAL_RUNS = 8
+_FIRST_STEPS = ((4, 1), (3, 0), (4, -1))  # runs, and which way to probe
+_LAST_STEPS = ((6, 1), (6, 0), (8, 0), (16, 0))
+_STEP_SHARE, _FINAL_RUNS = 0.07, 8
 
 
 class Simulations:
@@ -63,11 +64,11 @@ class Simulations:
 
     def _refined(self, counted: QR, steps: tuple[tuple[int, int], ...]) -> QR:
         if self._options.method != "refined":
-            self._advance(0.1 * len(steps))
+            self._advance(_STEP_SHARE * len(steps))
             return counted
         for runs, probe in steps:
             self._refinement.step(counted, runs, probe)
-            self._advance(0.1)
+            self._advance(_STEP_SHARE)
         self._statistics["tilts"] = self._refinement.tilts
         return tilted(counted, **self._refinement.tilts)
 

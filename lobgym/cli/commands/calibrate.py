@@ -59,7 +59,7 @@ def command(
     whole_number("workers", workers, 1, MAX_WORKERS)
     if out is not None:
         _check_output(out, [*files, *([impact_curve] if impact_curve else [])])
-    flags = {
+    flags: dict[str, Any] = {
         "method": method,
         "seed": seed,
         "impact_curve": impact_curve,
