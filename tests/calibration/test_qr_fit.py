@@ -183,6 +183,7 @@ def test_the_default_preset_matches_its_data(data_dir):
     fitted = simulated_figures(load_market("qr-msft"), 8, iter(range(8)))
     for name in JUDGED:
         assert fitted[name] == pytest.approx(data[name], rel=0.1), name
+    assert fitted["trend_10s_ticks"] == pytest.approx(data["trend_10s_ticks"], abs=0.1)  # two of its errors
 
 
 def test_the_recipe_rebuilds_its_presets_tables(data_dir):

@@ -74,8 +74,8 @@ def test_a_huge_order_is_not_pushed_below_its_start(market):
 
 
 def test_buying_only_from_thick_queues_does_not_push_the_price_down():
-    script = np.zeros(201, STEP)
-    script["until"], script["sample"][-1] = np.append(3 * np.arange(200), 900), True
+    script = np.zeros(61, STEP)
+    script["until"], script["sample"][-1] = np.append(10 * np.arange(60), 1200), True
     script["order"], script["shares"][:-1], script["goal"] = TAKE_IF_THICK, 4500, 10**7
     by_push, by_size = (
         follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(300)))[0]

@@ -48,8 +48,8 @@ def tilted(
     `depletion` is for cancellations from the thinner queue. `closing` is for orders inside a wide spread,
     and `rebound` for those of them that undo the last move.
 
-    The real book rallies behind a move for an instant. A cell does not know the move's age, so it spreads that
-    over the whole stay: the new queue falls back too soon, and if it lasts the price trends. `holding`
+    The real book rallies behind a move for an instant. A cell does not know the move's age, so it spreads
+    that over the whole stay: the new queue falls back too soon, and if it lasts the price trends. `holding`
     defends the new queue while it is thin, and `trend` favours its side at any size.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
