@@ -21,6 +21,7 @@ from lobgym.files import atomic_path
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _MAX_STAGGER = 1000
+_WARM_UP_EFFORT = 3
 _NOT_SB3 = {
     *("steps", "n_envs", "reward_scale", "final_learning_share"),
     *("critic_warmup", "initial_action", "zero_action_logit"),
@@ -91,6 +92,7 @@ def warm_up(model: Any, settings: PpoSettings) -> None:
     """
     warming = model.num_timesteps < min(settings.critic_warmup, settings.steps // 4)
     model.rollout_buffer.gae_lambda = 1.0 if warming else settings.gae_lambda
+    model.n_epochs = settings.n_epochs * (_WARM_UP_EFFORT if warming else 1)
     for name, weights in model.policy.named_parameters():
         weights.requires_grad_("value_net" in name or not warming)
 
