@@ -37,7 +37,7 @@ GRIDS: dict[str, dict[str, dict[str, tuple[Any, ...]]]] = {
         "imbalance": _PASSIVE | _LEANING,
         "pov": {"pace": (0.8, 1.0, 1.4, 2.0)},
         "almgren_chriss": {"urgency": (1.0, 2.5, 6.0, 15.0)},
-        "fire_and_forget": {"slices": (3, 10, 20)},
+        "fire_and_forget": {"slices": (3, 10, 20)},  # with one slice there would be no schedule
         "peg": {"slices": (3, 10, 20)},
     },
     "Trading": {"alpha": {"threshold": (0.1, 0.25, 0.5, 0.75)}},
