@@ -56,7 +56,9 @@ class Baseline:
         return actions if seen.ndim == 2 else actions[0, ...], None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        return self._rule.act(self._task, observations).astype(self._space.dtype)
+        actions, space = self._rule.act(self._task, observations), self._space
+        bounded = actions.clip(space.low, space.high) if isinstance(space, spaces.Box) else actions
+        return bounded.astype(space.dtype)
 
     def begin(self, seeds: Iterable[int]) -> None:
         """Start a batch of episodes with these seeds."""

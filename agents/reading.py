@@ -91,7 +91,7 @@ class Parent(Reading):
         """The actions that come nearest to `children` in the environment's action mode."""
         take = np.clip(np.rint(children.take), 0, self.left)
         rest = np.clip(np.rint(children.rest), 0, self.left - take)
-        ticks = np.broadcast_to(children.ticks, take.shape)
+        ticks = np.where(rest > 0, children.ticks, 0.0)
         if self.task.options.action_mode == "shares":
             return np.stack([take, rest, ticks], axis=1)
         most = self.max_pace * self.child
@@ -103,7 +103,7 @@ class Parent(Reading):
             misses = abs(takes - take[:, None]) / most[:, None] + abs(rests - resting[:, None])
             return (misses + abs((offsets > 0) - np.clip(ticks[:, None], 0, 1))).argmin(axis=1)
         urge = (take - self.pace) / np.maximum(np.where(take > self.pace, headroom, self.pace), 1e-9)
-        return np.clip(np.stack([urge, resting, self._price(ticks)], axis=1), -1, 1)
+        return np.stack([urge, resting, self._price(ticks)], axis=1)
 
     def _price(self, ticks: np.ndarray) -> np.ndarray:
         if not ticks.any():
