@@ -44,3 +44,17 @@ def test_the_book_recovers_from_a_sweep_past_the_grid():
     assert market.spread > 300 * market.tick_size
     market.advance(events=3000)
     assert market.spread < 100 * market.tick_size
+
+
+@pytest.mark.parametrize(("own_flow", "ratchets"), [("linear", False), ("paper", True)])
+def test_one_share_pegged_to_the_bid_moves_the_price_only_under_the_papers_rule(own_flow, ratchets):
+    moves = []
+    for seed in range(40):
+        market = lobgym.Market("zi-tsla", seed=seed, own_flow=own_flow)
+        first = market.mid
+        for _ in range(60):
+            order = market.buy(1, price=market.best_bid)
+            market.advance(10)
+            market.cancel(order)
+        moves.append(market.mid - first)
+    assert (abs(np.mean(moves)) > 3.5 * np.std(moves) / len(moves) ** 0.5) == ratchets

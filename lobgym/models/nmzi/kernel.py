@@ -7,7 +7,7 @@ import numpy as np
 
 from lobgym.engine.draws import Record, exponential, halves, uniform
 from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import lay, move_edge, twice_mid
+from lobgym.engine.ladder import best_of_others, lay, move_edge
 from lobgym.engine.matching import adjust, post, trade, withdraw
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK, TRADE
 from lobgym.models.nmzi.parameters import MAX_ORDERS
@@ -42,9 +42,23 @@ _MAX_REDRAWS = 1000
 
 
 @inline
-def _grid_edge(exchange: Record, tables: Record, side: int) -> Any:
+def _top(exchange: Record, side: int) -> Any:
+    """The best level as other traders heed it. Under the linear rule that is their own: the agent's orders
+    are not cancelled at their rate, so one share pegged to the best bid would ratchet the price up."""
+    if exchange.open_count and exchange.rules.linear_flow:
+        return best_of_others(exchange, side)
+    return exchange.best[side]
+
+
+@inline
+def _twice_mid(exchange: Record) -> Any:
+    return _top(exchange, ASK) - _top(exchange, BID)
+
+
+@inline
+def _grid_edge(memory: Record, tables: Record, side: int) -> Any:
     """The deepest level within half a grid of the mid."""
-    return (exchange.best[side] - exchange.best[1 - side] + tables.grid - 1) >> 1
+    return ((2 * side - 1) * memory.twice_mid + tables.grid - 1) >> 1
 
 
 @inline
@@ -58,15 +72,14 @@ def _remove(memory: Record, place: int) -> None:
 def _recentre(state: Record, tables: Record) -> Any:
     """Drop the orders that the grid leaves behind, but never the best. Returns the mid's move in ticks."""
     exchange, memory = state.exchange, state.memory
+    before, memory.twice_mid = memory.twice_mid, _twice_mid(exchange)
     for side in range(2):
-        edge = max(_grid_edge(exchange, tables, side), exchange.best[side])
+        edge = max(_grid_edge(memory, tables, side), _top(exchange, side))
         if move_edge(exchange, side, edge, False):
             for place in range(memory.count - 1, -1, -1):
                 if (memory.orders[place] > 2 * edge + 1) & (memory.orders[place] & 1 == side):
                     _remove(memory, place)
-    move = (twice_mid(exchange) - memory.twice_mid) / 2
-    memory.twice_mid = twice_mid(exchange)
-    return move
+    return (memory.twice_mid - before) / 2
 
 
 @jit
@@ -138,6 +151,18 @@ def _market_order(state: Record, tables: Record, tape: np.ndarray, side: int) ->
     return True
 
 
+@jit
+def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: int, level: int) -> None:
+    """It trades with any own order that it crosses."""
+    exchange, filled = state.exchange, 0
+    far = exchange.edge[side] - level > RING_MASK  # the ladder will drop orders that a sweep left behind
+    if level + exchange.best[1 - side] <= 0:
+        filled = trade(exchange, tape, 1 - side, tables.lot, -level, 0)
+    post(exchange, tape, side, level, tables.lot - filled)
+    if far or filled:
+        state.memory.trend += _relist(state, tables)
+
+
 @inline
 def _is_sell(tilt: float, chance: float) -> Any:
     """Whether `chance` falls below the logistic function of `tilt`, which lies within tilt/4 of a half."""
@@ -169,16 +194,13 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
             if memory.count == MAX_ORDERS:
                 continue
             side = np.int64(_is_sell(tilt, weight / tables.limits - lean)) & 1
-            first = max(1 - exchange.best[1 - side], -_grid_edge(exchange, tables, 1 - side))
-            level = first + ((where * (_grid_edge(exchange, tables, side) - first + 1)) >> 32)
+            first = max(1 - _top(exchange, 1 - side), -_grid_edge(memory, tables, 1 - side))
+            level = first + ((where * (_grid_edge(memory, tables, side) - first + 1)) >> 32)
             memory.orders[memory.count] = 2 * level + side
             memory.count += 1
             memory.asks += side
             if level < exchange.best[side]:
-                far = exchange.edge[side] - level > RING_MASK
-                post(exchange, tape, side, level, tables.lot)
-                if far:  # the ladder has dropped orders that a sweep had left behind
-                    memory.trend += _relist(state, tables)
+                _limit_order_inside(state, tables, tape, side, level)
             else:
                 adjust(exchange, tape, side, level, tables.lot)
         elif weight >= tables.limits + tables.markets:
@@ -190,7 +212,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
             adjust(exchange, tape, side, level, -tables.lot)
         elif not _market_order(state, tables, tape, where & 1):
             continue
-        if twice_mid(exchange) != memory.twice_mid:
+        if _twice_mid(exchange) != memory.twice_mid:
             memory.trend += _recentre(state, tables)
         return True
     return False
@@ -199,7 +221,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
 @jit
 def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
     exchange, memory = state.exchange, state.memory
-    if kind != TRADE and twice_mid(exchange) == memory.twice_mid:
+    if kind != TRADE and distance >= 0 and _twice_mid(exchange) == memory.twice_mid:
         return
     move = _relist_after_take(state, tables, side) if kind == TRADE else _relist(state, tables)
     if exchange.rules.self_impact:
