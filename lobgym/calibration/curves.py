@@ -14,6 +14,7 @@ from lobgym.files import PathLike, read_text
 CurveLike = PathLike | pd.DataFrame
 _COLUMNS = ("time", "impact_ticks")
 _FEWEST_POINTS = 3
+_COMMA_NUMBER = re.compile(r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?")
 
 
 def read_curve(curve: CurveLike) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +33,7 @@ def read_curve(curve: CurveLike) -> tuple[np.ndarray, np.ndarray]:
     names = _names(rows[header])
     if any(names.count(column) > 1 for column in _COLUMNS):
         raise LobgymError(f"{name} has one of its columns twice")
+    decimal_comma &= any(_COMMA_NUMBER.fullmatch(cell.strip()) for row in rows[header + 1 :] for cell in row)
     points = []
     for line, row in enumerate(rows[header + 1 :], header + 1 + (unit == "line")):
         if not any(cell.strip() for cell in row) or row[0].startswith("#") or _is_header(row):
@@ -73,6 +75,8 @@ def _is_header(row: list[str]) -> bool:
 
 
 def _number(cell: str, decimal_comma: bool, place: str) -> float:
+    if decimal_comma and "." in cell:
+        raise LobgymError(f"{place}: {cell[:40]!r} has a point among decimal commas: save it without one")
     try:
         value = float(cell.replace(",", ".") if decimal_comma else cell)
     except ValueError:

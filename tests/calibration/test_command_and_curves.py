@@ -85,3 +85,9 @@ def test_a_curve_is_read_however_it_was_saved(tmp_path, content):
 def test_a_bad_curve_is_refused(columns, cause):
     with pytest.raises(LobgymError, match=cause):
         read_curve(pd.DataFrame(columns))
+
+
+def test_a_point_among_decimal_commas_is_not_guessed_at(tmp_path):
+    (tmp_path / "curve.csv").write_text("time;impact_ticks\n0;0\n60;1,5\n1.200;0,5\n")
+    with pytest.raises(LobgymError, match=r"line 4, column time: '1\.200' has a point"):
+        read_curve(tmp_path / "curve.csv")

@@ -8,7 +8,7 @@ from lobgym.market.venue import Venue
 from lobgym.models import load_market
 from lobgym.models.qr.parameters import CANCEL_2, TRADE
 from lobgym.models.qr.tables import exponential_sum
-from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, even_children, follow, path_keys
+from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, TAKE_IF_THIN, even_children, follow, path_keys
 
 TENTH_OF_AN_HOUR = 182_000  # shares of MSFT
 
@@ -73,17 +73,21 @@ def test_a_huge_order_is_not_pushed_below_its_start(market):
     assert mean > 100 > 5 * error
 
 
-def test_buying_only_from_thick_queues_does_not_push_the_price_down():
-    script = np.zeros(61, STEP)
-    script["until"], script["sample"][-1] = np.append(10 * np.arange(60), 1200), True
-    script["order"], script["shares"][:-1], script["goal"] = TAKE_IF_THICK, 4500, 10**7
-    by_push, by_size = (
-        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(300)))[0]
-        for params in ({}, {"expected_moves": []})
+@pytest.mark.parametrize(
+    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 1000, 1200)]
+)
+def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth, count):
+    script = np.zeros(count + 1, STEP)
+    script["until"], script["sample"][-1] = np.append(600 / count * np.arange(count), 1500), True
+    script["order"], script["shares"][:-1], script["goal"] = order, 4500, 10**7
+    script["depth"] = depth
+    left, without = (
+        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(400)))[0]
+        for params in ({}, {"m": 0})
     )
-    error = by_push.std() / len(by_push) ** 0.5
-    assert by_push.mean() > -2 * error
-    assert by_push.mean() - by_size.mean() > 3 * error
+    error = left.std() / len(left) ** 0.5
+    assert -2 * error < left.mean() < 0.5 * without.mean() + 2 * error
+    assert without.mean() > 8 * error
 
 
 def test_a_clip_of_two_lots_counts_the_same_under_both_rules():
