@@ -24,8 +24,9 @@ from lobgym.market.venue import Venue
     TAKE_IF_THIN,  # at the best price, if at most `depth` shares lie within `ticks` of it
     TAKE_IF_THICK,  # or at least so many
     QUOTE,  # keep one order resting, `ticks` better than other traders' best price
+    PEG,  # the same, but it never steps back
     WITHDRAW,  # cancel it
-) = range(8)
+) = range(9)
 
 STEP = np.dtype(
     [
@@ -76,14 +77,16 @@ def _act(state: Record, tables: Record, tape: np.ndarray, step: Record) -> None:
             send(state, tables, tape, side, level, size, False, cap)
         return
     level = max(best_of_others(exchange, side) - step.ticks, 1 - exchange.best[1 - side])
-    if step.order == QUOTE and slot >= 0 and exchange.orders[slot].level == level:
+    if step.order == PEG and slot >= 0:
+        level = min(level, exchange.orders[slot].level)
+    if step.order != WITHDRAW and slot >= 0 and exchange.orders[slot].level == level:
         return
     send(state, tables, tape, side, AT_MARKET, 0, False, cap)  # the messages travel together
     slot = _own_slot(exchange, side)
     if slot >= 0:
         retract(state, tables, tape, slot, exchange.orders[slot].left)
     size = min(abs(step.shares), cap - sign * exchange.ledger.position)
-    if step.order == QUOTE and size > 0:
+    if step.order != WITHDRAW and size > 0:
         exchange.last_id += 1
         arrive(state, tables, tape, side, level, size, True)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from lobgym.montecarlo.script import QUOTE, TAKE, WITHDRAW
+from lobgym.montecarlo.script import PEG, QUOTE, TAKE, WITHDRAW
 from lobgym.studies.audit.legs import Legs
 from lobgym.studies.audit.plays import Message, Phase, Play
 
@@ -124,7 +124,7 @@ def _spoofs(legs: Legs) -> Iterator[Play]:
         yield Play(f"spoof: sell with a large bid {name}", (enter, selling))
     pushes = {
         "flickering bids": brief.flicker(1, room),
-        "a share at the best price": brief.repeat(Message(QUOTE, 1, room), times=150),
+        "a share pegged to the best price": brief.repeat(Message(PEG, 1, room), times=150),
         "a share inside the spread": brief.repeat(brief.inside(1, room), times=750, on_updates=True),
         "a lot inside the spread": brief.repeat(brief.inside(brief.lot, room), times=750, on_updates=True),
     }

@@ -32,9 +32,10 @@ _HORIZONS = np.array([1, 2, 5, 10, 20, 30])  # minutes
 _SIGNAL_LOTS = 100
 _ENVS_AT_ONCE = 128
 _RACES_SELECT = (
-    "On MSFT half of all events come in bursts, in which a thin queue is often a new one about to grow. "
-    "Lost races spare the strategy those trades, and it tries again at the next update."
+    "MSFT does not behave so. The orders that races would lose are sent in bursts of events, often at "
+    "a wide spread, and they gain less than the spread that they pay."
 )
+_FEW_TRADES = "The cost is small on MSFT, where the position seldom grows large, so some seeds miss it."
 
 
 def _options(inventory_lots: int, *more: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,7 +117,8 @@ def slow_signal(run: Run) -> Findings:
     text = (
         f"`{_ALPHA}` on {_MARKET} under the paper's rule for own trades: {episodes:,} episodes of an hour, "
         f"orders of up to {_ORDER_LOTS} lots every {60 // _STEPS_A_MINUTE} s. Without impact is m = 0; own "
-        f"orders still empty queues. On the left the limit is {_SIGNAL_LOTS} lots. Bars are 95% intervals."
+        "orders still empty queues, so profit levels off there too, unlike the paper's. "
+        f"On the left the limit is {_SIGNAL_LOTS} lots. Bars are 95% intervals."
     )
     return Findings("Case study: a mid-frequency signal", rows, [figure], text)
 
@@ -126,7 +128,7 @@ def _rise(profits: np.ndarray) -> np.ndarray:
 
 
 def fast_signal(run: Run) -> Findings:
-    inventories, episodes = run.size(quick=((5, 20), 128), full=((2, 5, 10, 20, 40), 2048))
+    inventories, episodes = run.size(quick=((5, 20), 128), full=((2, 5, 10, 20, 40), 2560))
     profits = {
         name: _profits(run, _IMBALANCE, inventories, episodes, _FAST, regime)
         for name, regime in _RACES.items()
@@ -135,7 +137,7 @@ def fast_signal(run: Run) -> Findings:
     rows = [_claim("Imbalance: profit in 20 minutes, ticks x lots", "above 0", seen)]
     if not run.quick:
         rows += [
-            _claim("Imbalance: profit that self-impact takes", "above 0", unseen - seen),
+            _claim("Imbalance: profit that self-impact takes", "above 0", unseen - seen, _FEW_TRADES),
             _claim("Imbalance: profit that races take", "above 0", unraced - seen, _RACES_SELECT),
         ]
     figure, (axes,) = panels("The imbalance strategy's profit (figure 18)")
