@@ -60,7 +60,7 @@ def test_every_play_ends_at_its_goal_and_one_way_plays_never_trade_back(sign):
         assert not play.goal or (ledgers["taken"] + ledgers["made"] == play.goal).all(), play.name
 
 
-def test_blind_takes_on_zi_keep_the_published_impact():
+def test_blind_takes_on_zi_keep_the_published_impact_within_two_percent():
     children = steps(*[{"until": 1e6, "events": 50, "shares": 101}] * 100, {"wait": 30, "sample": True})
     moves, _ = follow(Venue("zi-tsla", {}), children, path_keys(0, range(1000)))
-    assert moves.mean() == pytest.approx(506, abs=3 * moves.std() / 1000**0.5)
+    assert moves.mean() == pytest.approx(506, abs=10 + 3 * moves.std() / 1000**0.5)

@@ -4,7 +4,8 @@ In the paper's model a take moves the price for good by the gap that it opens. B
 selling before narrow ones would walk the price anywhere. So what a take pushes beyond the usual is a debt,
 which other traders' limit orders work off by leaning against it. For takes blind to the book its mean is 0.
 
-The constants describe the plain model, and were measured on it at three sets of rates.
+The constants were measured on the plain model at three sets of rates, then trimmed until takes before wide
+and before narrow gaps had the same lasting impact.
 """
 
 import math
@@ -73,7 +74,7 @@ def repay(state: Record, tables: Record) -> Any:
     memory, gap, width = state.memory, _usual_gap(tables), min(spread(state.exchange), tables.grid)
     lean = min(max(_LEAN_A_GAP * memory.debt / gap, -_MOST_LEAN), _MOST_LEAN)
     # A limit order's push on its side's outlook, averaged over where it can fall.
-    push = (0.32 * width**2 + 0.43 * width * gap + 0.75 * gap**2) / ((tables.grid + width) / 2)
+    push = (0.26 * width**2 + 0.43 * width * gap + 0.85 * gap**2) / ((tables.grid + width) / 2)
     share = tables.limits / (tables.limits + tables.markets + tables.cancel_rate * memory.count)
     debt = memory.debt - 2 * lean * share * push
     memory.debt = debt if abs(debt) > _SETTLED_GAPS * gap and debt * lean > 0 else 0.0
