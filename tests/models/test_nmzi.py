@@ -50,7 +50,7 @@ def test_the_book_recovers_from_a_sweep_past_the_grid():
 def test_one_share_pegged_to_the_bid_moves_the_price_only_under_the_papers_rule(own_flow, ratchets):
     moves = []
     for seed in range(40):
-        market = lobgym.Market("zi-tsla", seed=seed, own_flow=own_flow)
+        market = Market("zi-tsla", seed=seed, own_flow=own_flow)
         first = market.mid
         for _ in range(60):
             order = market.buy(1, price=market.best_bid)
