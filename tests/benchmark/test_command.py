@@ -72,6 +72,15 @@ def test_an_own_agent_from_a_module_or_a_file(run, tmp_path):
     assert re.search(failure, run("--agents desk_agents:broken", code=2))
 
 
+def test_a_closed_pipe_does_not_lose_the_files(run, monkeypatch):
+    def closed(*arguments):
+        raise OSError("nobody is reading")
+
+    monkeypatch.setattr("lobgym.cli.commands.benchmark.print_table", closed)
+    run("--agents twap --out r.csv", code=2)
+    assert len(pd.read_csv("r.csv")) == 20
+
+
 def test_labels_stay_text(short, tmp_path):
     label = "=1+1<script>$\\x$"
     lobgym.benchmark(

@@ -70,13 +70,15 @@ def command(
         else:
             results = study.benchmark(env_id, named, episodes, seed, **options)
             summary = study.summarize(results, **levels)
-    if as_json:
-        print_json(summary, **summary.attrs)
-    else:
-        print_table(writing.rewards_for_people(summary), writing.title(summary), writing.FORMATS)
-        print_table(writing.costs_for_people(summary), "\nMean costs", writing.FORMATS)
-        print(f"\n{writing.legend(summary)}")
-    writing.write(outputs, summary, results)
+    try:  # neither a closed pipe nor a full disk may lose both the files and the table
+        writing.write(outputs, summary, results)
+    finally:
+        if as_json:
+            print_json(summary, **summary.attrs)
+        else:
+            print_table(writing.rewards_for_people(summary), writing.title(summary), writing.FORMATS)
+            print_table(writing.costs_for_people(summary), "\nMean costs", writing.FORMATS)
+            print(f"\n{writing.legend(summary)}")
     if out:
         print(f"Wrote {', '.join(map(str, out))}.", file=sys.stderr)
 
