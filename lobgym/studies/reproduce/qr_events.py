@@ -13,6 +13,7 @@ from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
 
 _LATENCY, _PEAK = 29e-6, (20e-6, 50e-6)  # seconds
 _LEAN_EDGES = np.linspace(-1, 1, 11)
+_BURSTIER = "This busy hour is burstier than PFE: about half of its own gaps are that short."
 _WIDE_SPREAD = "The recipe drops the events at a wide spread, which on this hour are 41% of all."
 
 
@@ -50,7 +51,7 @@ def events(run: Run) -> Findings:
             note=SHAPE,
             why=f"{_WIDE_SPREAD} With them the mode is at 4.4.",
         ),
-        agrees("Gaps under 29 µs, %", 25, *mean("fast"), within=10, note=SHAPE, why=_WIDE_SPREAD),
+        agrees("Gaps under 29 µs, %", 25, *mean("fast"), within=10, note=SHAPE, why=_BURSTIER),
         holds(
             "The same on the exponential clock, %",
             "no clustering",
