@@ -14,7 +14,9 @@ HERE = Path(__file__).parent
 
 
 def saved(pattern):
-    return pytest.mark.parametrize("path", sorted(HERE.glob(f"format-*/{pattern}")), ids=lambda path: path.name)
+    return pytest.mark.parametrize(
+        "path", sorted(HERE.glob(f"format-*/{pattern}")), ids=lambda path: path.name
+    )
 
 
 @saved("*.json")
@@ -41,6 +43,10 @@ def test_a_policy_acts_as_it_did(path):
 
 def test_the_public_names_are_those_in_the_manual():
     manual = (HERE.parent.parent / "docs" / "interface.md").read_text(encoding="utf-8")
-    public = {(package, name) for package in (lobgym, lobgym.agents, lobgym.plots) for name in package.__all__}
-    assert set(re.findall(r"`(lobgym\.[\w.]+)`", manual)) == {f"{home.__name__}.{name}" for home, name in public}
+    public = {
+        (package, name) for package in (lobgym, lobgym.agents, lobgym.plots) for name in package.__all__
+    }
+    assert set(re.findall(r"`(lobgym\.[\w.]+)`", manual)) == {
+        f"{home.__name__}.{name}" for home, name in public
+    }
     assert all(callable(getattr(home, name)) for home, name in public)
