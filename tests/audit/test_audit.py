@@ -49,7 +49,7 @@ def test_a_fee_comes_off_each_share_both_ways_and_a_large_rebate_is_caught():
 
 
 def test_spoofing_is_only_a_warning():
-    (row,) = lobgym.audit("zi-tsla", effort=0.1, only="hold behind a share inside").itertuples()
+    (row,) = lobgym.audit("qr-msft", effort=0.2, only="large bid at the best").itertuples()
     assert (row.allowed, row.verdict, row.passed) == (False, EARNS, True)
 
 
