@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -39,7 +39,12 @@ def command(
         raise LobgymError(f"--own-flow {own_flow} contradicts --set own_flow={options['own_flow']}")
     checked(MarketOptions, options, "option")  # so that none is taken for an argument of `audit`
     with executor_at(scheduler) as executor:
-        where = {"workers": workers, "executor": executor, "checkpoint": checkpoint, "progress": True}
+        where: dict[str, Any] = {
+            "workers": workers,
+            "executor": executor,
+            "checkpoint": checkpoint,
+            "progress": True,
+        }
         table = audit(market, seed, size=size, effort=effort, only=only, **where, **options)
     passed = bool(table["passed"].all())
     if as_json:

@@ -193,7 +193,7 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
         if weight < tables.limits:
             if memory.count == MAX_ORDERS:
                 continue
-            side = np.int64(_is_sell(tilt, weight / tables.limits - lean)) & 1
+            side: Any = np.int64(_is_sell(tilt, weight / tables.limits - lean)) & 1
             first = max(1 - _top(exchange, 1 - side), -_grid_edge(memory, tables, 1 - side))
             level = first + ((where * (_grid_edge(memory, tables, side) - first + 1)) >> 32)
             memory.orders[memory.count] = 2 * level + side
