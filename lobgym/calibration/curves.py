@@ -4,6 +4,7 @@ import csv
 import math
 import os
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike, read_text
 
-CurveLike = PathLike | pd.DataFrame
+CurveLike: TypeAlias = PathLike | pd.DataFrame
 _COLUMNS = ("time", "impact_ticks")
 _FEWEST_POINTS = 3
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?")
