@@ -40,19 +40,49 @@ def read_text(path: PathLike, what: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def writable(path: object) -> Path:
+    """`path`, if a file can be written there. Call it before long work, so that a bad name loses none."""
+    if not isinstance(path, str | os.PathLike):
+        raise LobgymError(f"a file to write must be given by its path, not {path!r:.80}")
+    file = Path(path).expanduser()
+    with _writing(path):
+        if file.exists() and not file.is_file():  # a pipe or a device would be replaced, not written to
+            raise LobgymError(f"cannot write {path}: it is {'a folder' if file.is_dir() else 'not a file'}")
+        folder = next(parent for parent in Path(os.path.realpath(file)).parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise LobgymError(f"cannot write {path}: {folder} is not a writable folder")
+    return file
+
+
+def all_writable(out: object) -> list[Path]:
+    """`writable` for an argument that takes one path, a list of them, or None."""
+    paths = out if isinstance(out, list | tuple) else [] if out is None else [out]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise LobgymError(f"out must be a path or a list of paths, not {out!r:.80}")
+    return [writable(path) for path in paths]
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A scratch path, with the same suffix, that replaces `path` once the block ends without error."""
-    target = Path(path).expanduser()
-    if target.is_dir():
-        raise LobgymError(f"cannot write {path}: it is a folder")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    file = writable(path)
+    target = Path(os.path.realpath(file))  # a link stays a link
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{file.name}")
+    with _writing(path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(path: object) -> Iterator[None]:
     try:
-        yield scratch
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        raise LobgymError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def write_text(path: PathLike, text: str) -> None:

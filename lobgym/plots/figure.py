@@ -49,11 +49,8 @@ def saved(figure: Figure, path: PathLike | None) -> Figure:
     """The figure, once written atomically to `path`, if there is one."""
     if path is not None:
         ending = picture_format(path)
-        try:
-            with atomic_path(path) as scratch:
-                figure.savefig(scratch, format=ending)
-        except OSError as error:
-            raise LobgymError(f"cannot write {path}: {error.strerror}") from None
+        with atomic_path(path) as scratch:
+            figure.savefig(scratch, format=ending)
     return figure
 
 

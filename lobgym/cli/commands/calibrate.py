@@ -11,6 +11,7 @@ from lobgym.cli.cluster import Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import options_from
 from lobgym.errors import LobgymError, whole_number
+from lobgym.files import writable
 
 
 def command(
@@ -107,15 +108,11 @@ def _shown(value: object) -> str:
 
 def _check_output(out: Path, inputs: list[Path]) -> None:
     """Before the fit, which may be long."""
-    target = out.expanduser().resolve()
-    if target.is_dir():
-        raise LobgymError(f"cannot write {out}: it is a folder")
+    target = writable(out).resolve()
     if target in (path.expanduser().resolve() for path in inputs) or (
         target.exists() and {".csv", ".dbn", ".parquet", ".zip"} & {part.lower() for part in target.suffixes}
     ):
         raise LobgymError(f"--out {out} would overwrite a data file: name a .json file")
-    if not next(parent for parent in target.parents if parent.exists()).is_dir():
-        raise LobgymError(f"cannot write {out}: one of its folders is a file")
 
 
 def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -6,6 +6,8 @@ import typer
 from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, Settings, options_from
+from lobgym.errors import unknown
+from lobgym.files import all_writable
 
 _EVERY_NTH_ROW = 20
 
@@ -34,11 +36,10 @@ def command(
     """The mid's mean path during and after a TWAP of market orders."""
     from lobgym import plots
     from lobgym.data.writers import write_frame
-    from lobgym.errors import unknown
     from lobgym.montecarlo.impact import impact
 
     tables, pictures = (".csv", ".parquet"), (".png", ".svg", ".pdf")
-    for path in out or []:
+    for path in all_writable(out):
         if path.suffix.lower() not in tables + pictures:
             raise unknown("kind of output", path.name, tables + pictures)
     order = {"quantity": quantity, "children": children, "duration": duration, "after": after, "side": side}

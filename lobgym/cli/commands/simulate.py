@@ -5,6 +5,7 @@ import typer
 
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, Settings, options_from
+from lobgym.files import writable
 
 _DEFAULT_SECONDS = 600.0
 
@@ -30,7 +31,9 @@ def command(
     from lobgym.montecarlo.simulate import simulate
 
     if out is not None:
-        table_format(out)
+        table_format(writable(out))
+    if lobster is not None:
+        writable(lobster / "messages.csv")
     if seconds is None and events is None:
         seconds = _DEFAULT_SECONDS
     options = options_from(settings, ("market", "seconds", "events", "seed", "levels", "log"))

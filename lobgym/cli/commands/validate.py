@@ -7,6 +7,7 @@ from lobgym.cli import reading
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, options_from
 from lobgym.errors import LobgymError, unknown
+from lobgym.files import writable
 
 
 def command(
@@ -38,7 +39,7 @@ def command(
     from lobgym.studies.validation import validate
     from lobgym.studies.validation.result import FORMATS, LEGEND
 
-    if out is not None and out.suffix.lower() not in (".html", ".htm"):
+    if out is not None and writable(out).suffix.lower() not in (".html", ".htm"):
         raise LobgymError(f"--out writes an HTML report, so its name must end in .html, not {out.name}")
     options = options_from(settings)
     for name in options.keys() - {"params", "levels"}:

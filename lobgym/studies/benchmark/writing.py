@@ -1,14 +1,13 @@
 """A benchmark or a sweep for people, and as files: tables, JSON, a picture or an HTML report."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from lobgym.errors import LobgymError
-from lobgym.files import atomic_path, plain, write_text
+from lobgym.files import all_writable, atomic_path, plain, write_text
 
 _FORMATS = {
     "csv": (".csv", ".csv.gz"),
@@ -27,18 +26,11 @@ FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}"}
 def checked_outputs(out: Any) -> list[tuple[Path, str]]:
     """Each file with its format. Called before the work, so that none of it is lost to a bad name."""
     outputs = []
-    for path in out if isinstance(out, list | tuple) else [] if out is None else [out]:
-        if not isinstance(path, str | os.PathLike):
-            raise LobgymError(f"out must be a file's path or a list of them, not {path!r:.80}")
-        file = Path(path).expanduser()
+    for file in all_writable(out):
         kind = next((kind for kind, ends in _FORMATS.items() if file.name.lower().endswith(ends)), None)
         if kind is None:
             endings = ", ".join(end for ends in _FORMATS.values() for end in ends)
-            raise LobgymError(f"cannot tell the format of {path}: end its name in one of {endings}")
-        folder = next(parent for parent in file.absolute().parents if parent.exists())
-        if file.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-            cause = "it is a folder" if file.is_dir() else f"{folder} is not a writable folder"
-            raise LobgymError(f"cannot write {path}: {cause}")
+            raise LobgymError(f"cannot tell the format of {file}: end its name in one of {endings}")
         outputs.append((file, kind))
     return outputs
 

@@ -25,7 +25,7 @@ def reproduce(
     *,
     seed: int = 0,
     workers: int = 1,
-    out: PathLike | Sequence[PathLike] = (),
+    out: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """A row for each claim: `paper`, `name`, `published`, `ours`, `stderr`, `tolerance`, `passed`, `note`.

@@ -1,15 +1,13 @@
 """Findings as a table, and as HTML, Markdown and CSV files."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from lobgym.errors import LobgymError, unknown
-from lobgym.files import PathLike, write_text
+from lobgym.errors import unknown
+from lobgym.files import PathLike, all_writable, write_text
 from lobgym.plots.report import Section, cell_text, write_report
 from lobgym.studies.reproduce.rows import Findings, Row, Run
 
@@ -57,20 +55,12 @@ def _summary(table: pd.DataFrame, run: Run) -> str:
     return f"{tally(table)} A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
 
 
-def checked_outputs(out: PathLike | Sequence[PathLike]) -> list[Path]:
+def checked_outputs(out: PathLike | Sequence[PathLike] | None) -> list[Path]:
     """Before the run, which may be long."""
-    given: Sequence[Any] = out if isinstance(out, list | tuple) else [out]
-    if not all(isinstance(path, str | os.PathLike) for path in given):
-        raise LobgymError(f"out must be a path or a list of paths, not {out!r:.80}")
-    paths = [Path(path).expanduser() for path in given]
+    paths = all_writable(out)
     for path in paths:
-        if path.is_dir():
-            raise LobgymError(f"cannot write {path}: it is a folder")
         if path.suffix.lower() not in _FORMATS:
             raise unknown(f"ending of {path}:", path.suffix, _FORMATS)
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise LobgymError(f"cannot write {path}: {folder} is not a folder that you can write in")
     return paths
 
 
