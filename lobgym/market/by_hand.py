@@ -138,7 +138,12 @@ class Market(MarketView):
         self._orders.append(order)
         self._open[order.id] = order
         lost = int(ledger["races_lost"])
-        self._call(SEND_AND_REST if stays else SEND, count=shares, side=side, level=level)
+        try:
+            self._call(SEND_AND_REST if stays else SEND, count=shares, side=side, level=level)
+        except BaseException:
+            if self._simulator.exchange["last_id"] < order.id:  # it never arrived, so its id is still free
+                del self._orders[-1], self._open[order.id]
+            raise
         if ledger["races_lost"] > lost and order.status != "open":
             order.status = "lost"
         return order
@@ -149,12 +154,17 @@ class Market(MarketView):
         if not self._open and not self._log.levels:  # nothing can reach the tape
             kernel(simulator.states, simulator.tables, simulator.tape, what, until, count, side, level)
             return
-        self._absorb(simulator.taped(kernel, what, until, count, side, level))
+        before = simulator.states.view(np.uint8).copy()
+        try:
+            rows = simulator.taped(kernel, what, until, count, side, level)
+            fills = rows[(rows["kind"] == TRADE) & (rows["order"] != 0)]
+            self._log.add(rows)
+        except BaseException:  # Ctrl-C is heard as the kernel returns, before the orders know of their fills
+            simulator.states.view(np.uint8)[...] = before
+            raise
+        self._update_orders(fills)
 
-    def _absorb(self, rows: np.ndarray) -> None:
-        """Bring the log and the orders up to date with the tape."""
-        self._log.add(rows)
-        fills = rows[(rows["kind"] == TRADE) & (rows["order"] != 0)]
+    def _update_orders(self, fills: np.ndarray) -> None:
         for order_id, book_side, at, shares in fills[["order", "side", "level", "size"]].tolist():
             order = self._open[abs(order_id)]
             order.filled += shares

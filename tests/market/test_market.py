@@ -178,3 +178,24 @@ def test_simulate_gives_the_rows_asked_for():
     assert table["time"].is_monotonic_increasing
     assert (table["bid"] < table["ask"]).all()
     assert not table["own"].any()
+
+
+@pytest.mark.parametrize("interrupted", [lambda market: market.advance(600), lambda market: market.buy(700)])
+def test_ctrl_c_leaves_the_orders_and_the_accounts_in_step(monkeypatch, interrupted):
+    market = Market("qr-msft", seed=0)
+    market.buy(100, price=market.best_bid), market.sell(200, price=market.best_ask)
+    untouched, taped = copy.deepcopy(market), type(market._simulator).taped
+
+    def taped_then_interrupted(*arguments):
+        taped(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(type(market._simulator), "taped", taped_then_interrupted)
+        interrupted(market)
+    for branch in (market, untouched):
+        assert branch.sell(300).filled == 300
+        branch.advance(600)
+    assert snapshot(market) == snapshot(untouched)
+    pd.testing.assert_frame_equal(market.orders(), untouched.orders())
+    pd.testing.assert_frame_equal(market.fills(), untouched.fills())
