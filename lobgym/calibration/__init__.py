@@ -45,12 +45,13 @@ def calibrate(
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     source = Source(data, executor=executor, progress=progress, **reading)
     fitted = fit(source, **options)
-    return fitted.model_copy(
-        update={"provenance": _provenance(model, source, fitted.provenance, description)}
-    )
+    return fitted.replace(provenance=_provenance(model, source, fitted.provenance, description))
 
 
 def _fitter(model: str) -> Callable[..., Model]:
+    if not isinstance(model, str):
+        kinds = ", ".join(model_kinds())
+        raise LobgymError(f"model comes first, and must be one of {kinds}, not a {type(model).__name__}")
     if model not in model_kinds():
         raise unknown("model", model, model_kinds())
     return importlib.import_module(f"{__name__}.{model}").fit  # type: ignore[no-any-return]

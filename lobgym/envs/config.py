@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lobgym.envs.registry import config_files
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike, read_text
-from lobgym.models import presets
+from lobgym.models import load_market, presets
 
 
 def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -17,9 +19,15 @@ def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     if keywords.get("config") is not None:
         chosen = read_config(keywords["config"]) | chosen
     defaults = read_config(config_files()[env_id])
-    if chosen.get("market", defaults["market"]) != defaults["market"]:
+    if "market" in chosen and not _is_only(chosen["market"], defaults["market"]):
         defaults.pop("quantity", None)  # it suits the id's own market only
     return defaults | chosen
+
+
+def _is_only(market: Any, preset: str) -> bool:
+    """Whether `market` has the preset's parameters, be it given by name, as a file or as a model."""
+    markets = market if isinstance(market, list | tuple | np.ndarray) else [market]
+    return all(load_market(one).fingerprint == load_market(preset).fingerprint for one in markets)
 
 
 def read_config(path: PathLike) -> dict[str, Any]:

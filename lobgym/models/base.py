@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+from collections.abc import Mapping
 from functools import cached_property
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
@@ -112,7 +113,11 @@ class Model(Checked):
         """The same for models with the same parameters."""
         return hashlib.sha256((self.kind + self.model_dump_json(exclude={"provenance"})).encode()).hexdigest()
 
-    def replace(self, **changes: Any) -> Self:
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """pydantic's own would keep the fingerprint, and the copy would be simulated as the original."""
+        return super().model_copy(deep=deep).replace(**update or {})
+
+    def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters changed, checked like the original."""
         kept = {name: getattr(self, name) for name in type(self).model_fields}
         return checked(type(self), kept | changes, f"{self.kind} parameter")

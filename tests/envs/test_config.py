@@ -1,4 +1,5 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 
 import lobgym
@@ -65,3 +66,11 @@ def test_a_bad_config_is_named(tmp_path, text, named):
 def test_a_bad_option_is_named(options):
     with pytest.raises(LobgymError, match=next(iter(options))):
         gym.make(QR, **options)
+
+
+def test_the_ids_own_market_sets_the_same_task_however_it_is_given(tmp_path, play):
+    model = lobgym.load_market("qr-msft")
+    model.save(tmp_path / "copy.json")
+    expected = play(gym.make(QR), [0, 0, 0])[2]
+    for market in (model, tmp_path / "copy.json", ["qr-msft"], np.array(["qr-msft"] * 2)):
+        assert play(gym.make(QR, market=market), [0, 0, 0])[2] == expected

@@ -199,3 +199,8 @@ def test_ctrl_c_leaves_the_orders_and_the_accounts_in_step(monkeypatch, interrup
     assert snapshot(market) == snapshot(untouched)
     pd.testing.assert_frame_equal(market.orders(), untouched.orders())
     pd.testing.assert_frame_equal(market.fills(), untouched.fills())
+
+
+def test_a_copy_of_a_model_with_a_new_parameter_is_simulated_with_it():
+    model = Market("zi-tsla").model
+    assert Market(model.model_copy(update={"price": 50.0}), seed=0).mid == pytest.approx(50, abs=1)
