@@ -21,9 +21,11 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 def checked(schema: type[Schema], values: Mapping[str, Any], what: str) -> Schema:
     """`values` as a `schema`. `what` is the word for one of them in errors, as "option"."""
-    for name in values:
+    for name, value in values.items():
         if name not in schema.model_fields:
             raise unknown(what, name, schema.model_fields)
+        if isinstance(value, bool | np.bool_) and schema.model_fields[name].annotation in (int, float):
+            raise LobgymError(f"{what} {name} must be a number, not {value}")  # pydantic would read 0 or 1
     try:
         return schema.model_validate(_builtin(values))
     except ValidationError as error:

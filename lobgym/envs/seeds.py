@@ -15,7 +15,7 @@ class KeyStreams:
     def seed(self, seed: Any, places: Any) -> None:
         """One seed gives place i `seed + i`; a list has one for each place. None lets a stream run on."""
         count = len(self._streams)
-        if isinstance(seed, list | tuple | np.ndarray):
+        if isinstance(seed, list | tuple | range) or (isinstance(seed, np.ndarray) and seed.ndim):
             if len(seed) != count:
                 raise LobgymError(f"{count} environments need {count} seeds, not {len(seed)}")
             seeds = [checked_seed(one) for one in seed]

@@ -120,7 +120,8 @@ class Market(MarketView):
             for order in self._orders
         ]
         table = pd.DataFrame(rows, columns=[*_ORDER_COLUMNS, "queue_ahead"])
-        return table.astype({"price": float, "average_price": float})
+        types = dict.fromkeys(("id", "size", "filled", "queue_ahead"), "int64")
+        return table.astype(types | dict.fromkeys(("time", "price", "average_price"), "float64"))
 
     def __repr__(self) -> str:
         quotes = f"{self.best_bid:.10g} / {self.best_ask:.10g}"
@@ -176,6 +177,6 @@ class Market(MarketView):
 
 
 def logged_levels(model: Model, log: bool | int) -> int:
-    if isinstance(log, bool):
+    if isinstance(log, bool | np.bool_):
         return (model.kept_levels or 3) if log else 0
     return whole_number("log", log, 0, MAX_LEVELS)

@@ -7,7 +7,9 @@ import pandas as pd
 from lobgym.engine.tape import MAX_LEVELS
 from lobgym.errors import LobgymError, number, whole_number
 from lobgym.market import Market
+from lobgym.market.options import MarketOptions
 from lobgym.models import MarketLike
+from lobgym.settings import checked
 
 MAX_ROWS = 50_000_000
 
@@ -26,6 +28,7 @@ def simulate(
     `levels` is how many prices of each side go with each row: by default those that the model keeps, or 3.
     `options` are those of `Market`.
     """
+    checked(MarketOptions, options, "option")  # so that none is taken for an argument of `Market`
     run = Market(
         market, seed, log=True if levels is None else whole_number("levels", levels, 1, MAX_LEVELS), **options
     )

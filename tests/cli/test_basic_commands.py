@@ -19,6 +19,11 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+def test_the_version_and_the_short_help_are_shown(run):
+    assert run("--version") == (0, f"lobgym {lobgym.__version__}\n", "")
+    assert run("impact -h") == run("impact --help")
+
+
 def test_list_names_everything(run):
     code, out, _ = run("list --json")
     names = {row["name"] for row in json.loads(out)["results"]}
@@ -65,6 +70,11 @@ def test_the_demo_runs_the_main_job(run, tmp_path):
         ("simulate qr-msft --out events.xls", "events.xls"),
         ("simulate qr-msft --set seed=2", "seed"),
         ("simulate qr-msft --set latency", "NAME=VALUE"),
+        ("simulate qr-msft --set log=true", "log"),
+        ("simulate qr-msft --set params.self=1", "self"),
+        ("simulate qr-msft --set taker_fee=true", "taker_fee must be a number"),
+        ("benchmark QR-Execution-v0 --market=", "unknown preset ''"),
+        ("benchmark QR-Execution-v0 --market qr-msft --set market=zi-tsla", "market"),
         ("impact qr-msft --quantity 0", "quantity"),
         ("impact qr-msft --quantity 5 --children 6", "children"),
         ("impact qr-msft --side long", "side"),

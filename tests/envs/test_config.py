@@ -51,6 +51,7 @@ def test_a_bad_config_is_named(tmp_path, text, named):
         {"horizon": -1},
         {"horizon": 1e300},
         {"steps": 2.5},
+        {"steps": True},
         {"side": "long"},
         {"wake": "often"},
         {"wake": 0},

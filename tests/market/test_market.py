@@ -204,3 +204,10 @@ def test_ctrl_c_leaves_the_orders_and_the_accounts_in_step(monkeypatch, interrup
 def test_a_copy_of_a_model_with_a_new_parameter_is_simulated_with_it():
     model = Market("zi-tsla").model
     assert Market(model.model_copy(update={"price": 50.0}), seed=0).mid == pytest.approx(50, abs=1)
+
+
+def test_a_table_with_no_orders_has_columns_of_numbers_too():
+    market = Market("qr-msft", seed=0, log=np.True_)
+    empty = market.orders()
+    market.buy(100)
+    assert empty.select_dtypes("number").dtypes.equals(market.orders().select_dtypes("number").dtypes)

@@ -54,8 +54,9 @@ def command(
     from lobgym.studies.benchmark.entries import labelled
     from lobgym.studies.benchmark.summary import check_levels, chosen_reference
 
-    options = options_from(settings)
-    options |= {name: str(value) for name, value in {"market": market, "config": config}.items() if value}
+    flags = {"market": market, "config": config}
+    given = {name: str(value) for name, value in flags.items() if value is not None}
+    options = options_from(settings, given) | given
     over, outputs = _grid(sweep or []), writing.checked_outputs(out)
     env_id = make_task(env_id, options).env_id  # also refuses `--set seed=1` and its like
     named = labelled(agents and [name for text in agents for name in split_names(text)], env_id)

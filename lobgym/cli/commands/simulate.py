@@ -36,7 +36,7 @@ def command(
         writable(lobster / "messages.csv")
     if seconds is None and events is None:
         seconds = _DEFAULT_SECONDS
-    options = options_from(settings, ("market", "seconds", "events", "seed", "levels", "log"))
+    options = options_from(settings, ("market", "seconds", "events", "seed", "levels"))
     table = simulate(market, seconds, events=events, seed=seed, levels=levels, **options)
     written = [*write_lobster(table, lobster, symbol, date)] if lobster is not None else []
     if out is not None:
