@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import lobgym
-from lobgym.calibration.qr.figures import figure_sums, figures_from
+from lobgym.calibration.figures import figure_sums, figures_from
 from lobgym.calibration.qr.likelihood import impact_state, most_likely
 from lobgym.calibration.qr.mixtures import GAP_BINS, fit_mixtures, gap_bins, latency_mode
 from lobgym.calibration.qr.refine import simulated_figures, tilted

@@ -5,8 +5,8 @@ import warnings
 from typing import Any
 
 from lobgym.calibration.curves import CurveLike
+from lobgym.calibration.figures import figures_from
 from lobgym.calibration.qr.counts import count_events, measure_scales, quantiles
-from lobgym.calibration.qr.figures import figures_from
 from lobgym.calibration.qr.likelihood import most_likely
 from lobgym.calibration.qr.mixtures import latency_mode
 from lobgym.calibration.qr.options import Aim, Options

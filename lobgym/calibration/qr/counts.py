@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.figures import figure_sums
+from lobgym.calibration.figures import figure_sums
 from lobgym.calibration.qr.mixtures import GAP_BINS, gap_bins
 from lobgym.calibration.qr.transitions import Projection, transitions
 from lobgym.calibration.source import Source

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lobgym.calibration.figures import last_moved_up
 from lobgym.calibration.qr.refine import RUN_EVENTS
-from lobgym.calibration.qr.transitions import last_moved_up
 from lobgym.models.qr.parameters import QR, QUEUE_NODES, SPREAD_CLASSES
 from lobgym.montecarlo.simulate import simulate
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lobgym.calibration.qr.figures import FIGURES, figure_sums, figures_from
+from lobgym.calibration.figures import FIGURES, figure_sums, figures_from
 from lobgym.calibration.qr.tables import rounded
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, EVENTS, IMBALANCE_BINS, QR, TRADE
 from lobgym.montecarlo.simulate import simulate

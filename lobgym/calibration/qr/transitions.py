@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lobgym.calibration.figures import last_moved_up
 from lobgym.data.statistics import ticks_behind_best
 from lobgym.data.table import REQUIRED, changes, group_trades, tick_size_of
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, IMBALANCE_BINS, SPREAD_CLASSES, TRADE
@@ -95,13 +96,6 @@ def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
         bid_size=bid_size[kept],
         ask_size=ask_size[kept],
     )
-
-
-def last_moved_up(mid: np.ndarray) -> np.ndarray:
-    """Whether the last move of the mid, up to and with each row, was up."""
-    moves = np.diff(pd.Series(mid).ffill().to_numpy(), prepend=np.nan)
-    last = np.maximum.accumulate(np.where(np.abs(moves) > 0, np.arange(len(mid)), 0))
-    return moves[last] > 0
 
 
 def _before(values: np.ndarray) -> np.ndarray:

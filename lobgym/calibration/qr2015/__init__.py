@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.figures import figure_sums, figures_from
+from lobgym.calibration.figures import figure_sums, figures_from
 from lobgym.calibration.qr2015.counts import count, size_sums, units_from
 from lobgym.calibration.qr2015.intensities import estimate, first_queue_misfit, rescaled, time_shares
 from lobgym.calibration.qr2015.reference import fit_reference, measure

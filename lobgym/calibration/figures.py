@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.transitions import last_moved_up
 from lobgym.data.statistics import summary
 from lobgym.data.table import tick_size_of
 
@@ -32,6 +31,13 @@ def figures_from(sums: np.ndarray) -> dict[str, float]:
     """NaN for a figure that no session was long enough to give."""
     values = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)) ** (1 / _POWERS)
     return dict(zip(FIGURES, values.tolist(), strict=True))
+
+
+def last_moved_up(mid: np.ndarray) -> np.ndarray:
+    """Whether the last move of the mid, up to and with each row, was up."""
+    moves = np.diff(pd.Series(mid).ffill().to_numpy(), prepend=np.nan)
+    last = np.maximum.accumulate(np.where(np.abs(moves) > 0, np.arange(len(mid)), 0))
+    return moves[last] > 0
 
 
 def _trend(session: pd.DataFrame) -> float:
