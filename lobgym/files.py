@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import tomllib
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -38,6 +39,19 @@ def read_text(path: PathLike, what: str) -> str:
             f"{what} {path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_toml(path: PathLike, what: str) -> dict[str, Any]:
+    """The entries of a TOML file, which must have some."""
+    if not isinstance(path, str | os.PathLike):
+        raise LobgymError(f"{what} must be the path of a TOML file, not {path!r:.80}")
+    try:
+        entries = tomllib.loads(read_text(path, what))
+    except tomllib.TOMLDecodeError as error:
+        raise LobgymError(f"{what} {path} is not valid TOML: {error}") from None
+    if not entries:
+        raise LobgymError(f"{what} {path} sets no option")
+    return entries
 
 
 def writable(path: object) -> Path:

@@ -1,7 +1,5 @@
 """An environment's options: those of its id's file, then the user's file, then keywords."""
 
-import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from lobgym.envs.registry import config_files
-from lobgym.errors import LobgymError
-from lobgym.files import PathLike, read_text
+from lobgym.files import PathLike, read_toml
 from lobgym.models import load_market, presets
 
 
@@ -32,14 +29,7 @@ def _is_only(market: Any, preset: str) -> bool:
 
 def read_config(path: PathLike) -> dict[str, Any]:
     """A market file's relative path is looked for beside the config first."""
-    if not isinstance(path, str | os.PathLike):
-        raise LobgymError(f"config must be the path of a TOML file, not {path!r:.80}")
-    try:
-        options = tomllib.loads(read_text(path, "config"))
-    except tomllib.TOMLDecodeError as error:
-        raise LobgymError(f"config {path} is not valid TOML: {error}") from None
-    if not options:
-        raise LobgymError(f"config {path} sets no option")
+    options = read_toml(path, "config")
 
     def located(market: Any) -> Any:
         if not isinstance(market, str) or market in presets():
