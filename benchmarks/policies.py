@@ -7,6 +7,7 @@ Seed 0 is the shipped policy, which --ship trains anew. The others are kept in r
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,8 +20,9 @@ from lobgym.envs.registry import full_id, task_name
 
 ROOT = Path(__file__).parent.parent
 SEEDS = (0, 1, 2)
+OPTIONS: dict[str, dict[str, Any]] = {"Execution": {}, "Trading": {"action_mode": "discrete"}}
 EPISODES, JUDGING_SEED = 10_000, 20_001  # nothing was tuned on this seed
-SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 3
+SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 2
 
 
 def policy_file(env_id: str, seed: int) -> Path:
@@ -31,7 +33,7 @@ def policy_file(env_id: str, seed: int) -> Path:
 def train_missing(env_id: str, ship: bool) -> None:
     for seed in SEEDS:
         if ship or not policy_file(env_id, seed).exists():
-            run = train(env_id, seed=seed, evaluations=0)
+            run = train(env_id, seed=seed, evaluations=0, **OPTIONS[task_name(env_id)])
             if run.interrupted:
                 raise KeyboardInterrupt
             run.policy.save(policy_file(env_id, seed))

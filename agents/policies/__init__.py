@@ -1,19 +1,18 @@
 """Trained policies: those that ship with lobgym, and the user's own files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from lobgym.agents.policies.fit import check_fit
 from lobgym.agents.policies.foreign import Sb3Policy
 from lobgym.agents.policies.network import Policy
 from lobgym.agents.policies.reading import read_policy
 from lobgym.envs.registry import full_id, task_name
+from lobgym.envs.task import Execution, Task, Trading
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
-
-if TYPE_CHECKING:
-    from lobgym.envs.task import Task
 
 __all__ = ["Policy", "load_policy", "shipped"]
 
@@ -24,7 +23,7 @@ def shipped() -> dict[str, Path]:
 
 
 def load_policy(
-    source: PathLike, task: "Task | None" = None, trained_on: str | None = None
+    source: PathLike, task: Task | None = None, trained_on: str | None = None
 ) -> Policy | Sb3Policy:
     """A policy with stable-baselines3's `predict`, and the `action_mode` that it needs.
 
@@ -41,12 +40,22 @@ def load_policy(
     if source != "ppo" and trained_on is not None:
         raise LobgymError(f"trained_on picks among the shipped policies, and {source} is a file")
     policy = read_policy(_shipped_file(task, trained_on) if source == "ppo" else source)
+    if source == "ppo" and policy.action_mode == "discrete":
+        policy = _in_any_mode(policy, task)
     if task is not None:
         check_fit(policy, task, str(source))
     return policy
 
 
-def _shipped_file(task: "Task | None", trained_on: str | None) -> Path:
+def _in_any_mode(policy: Any, task: Task | None) -> Policy:
+    """Like a baseline, a shipped policy serves an environment as it comes, which is continuous."""
+    if task is not None and task.options.action_mode == "discrete":
+        return policy
+    kind = Execution if task_name(policy.record.env_id) == "Execution" else Trading
+    return replace(policy, menu=kind.menu)
+
+
+def _shipped_file(task: Task | None, trained_on: str | None) -> Path:
     if trained_on is not None:
         kind = task_name(task.env_id) if task else "Execution"
         env_id = full_id(trained_on if "-" in str(trained_on) else f"{trained_on}-{kind}-v0")

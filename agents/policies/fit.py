@@ -1,17 +1,13 @@
 """Whether a policy can act in an environment. Another market, size or clock is no obstacle."""
 
-from typing import TYPE_CHECKING
-
 from lobgym.agents.policies.foreign import Sb3Policy
 from lobgym.agents.policies.network import Policy
 from lobgym.envs.registry import task_name
+from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
 
-if TYPE_CHECKING:
-    from lobgym.envs.task import Task
 
-
-def check_fit(policy: Policy | Sb3Policy, task: "Task", name: str) -> None:
+def check_fit(policy: Policy | Sb3Policy, task: Task, name: str) -> None:
     """Where the user chose no action mode, the caller is to give the environment the policy's own."""
     cause = _own_misfit(policy, task) if isinstance(policy, Policy) else _foreign_misfit(policy, task)
     asked = task.given.get("action_mode", policy.action_mode)
@@ -21,7 +17,7 @@ def check_fit(policy: Policy | Sb3Policy, task: "Task", name: str) -> None:
         raise LobgymError(f"policy {name} does not fit {task.env_id}: {cause}")
 
 
-def _own_misfit(policy: Policy, task: "Task") -> str | None:
+def _own_misfit(policy: Policy, task: Task) -> str | None:
     record, shown = policy.record, task.observation_names
     if task_name(record.env_id) != task_name(task.env_id):
         return f"it was trained on {record.env_id}, which is another task"
@@ -34,7 +30,7 @@ def _own_misfit(policy: Policy, task: "Task") -> str | None:
     return f"it observes {', '.join(record.observation_names)}; the environment shows {', '.join(shown)}"
 
 
-def _foreign_misfit(policy: Sb3Policy, task: "Task") -> str | None:
+def _foreign_misfit(policy: Sb3Policy, task: Task) -> str | None:
     taken, shown = policy.observation_space.shape, task.observation_space().shape
     if taken != shown:
         return f"it takes observations of shape {taken}, and the environment's have shape {shown}"

@@ -21,10 +21,12 @@ class Policy:
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     record: Record
+    menu: np.ndarray | None = None
+    """For a discrete network in a continuous environment: the action that each choice stands for."""
 
     @property
     def action_mode(self) -> str:
-        return self.record.action_mode
+        return self.record.action_mode if self.menu is None else "continuous"
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -36,8 +38,9 @@ class Policy:
             values = values @ weights + biases
             values = np.tanh(values) if self.record.algorithm == "ppo" else np.maximum(values, 0.0)
         values = values @ self.layers[-1][0] + self.layers[-1][1]
-        if self.action_mode == "discrete":
-            return np.asarray(values.argmax(-1)), None
+        if self.record.action_mode == "discrete":
+            choices = np.asarray(values.argmax(-1))
+            return choices if self.menu is None else self.menu[choices].astype(np.float32), None
         bounded = np.tanh(values) if self.record.algorithm == "sac" else values.clip(-1.0, 1.0)
         return bounded.astype(np.float32), None
 
@@ -52,6 +55,8 @@ class Policy:
         arrays: dict[str, Any] = {"record": np.frombuffer(self.record.model_dump_json().encode(), np.uint8)}
         for place, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{place}": weights, f"biases_{place}": biases}
+        if self.menu is not None:
+            arrays["menu"] = self.menu
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **arrays)
         return buffer.getvalue()

@@ -52,6 +52,7 @@ def _from_arrays(content: bytes) -> Policy:
         record = checked(Record, fields, "field")
         depth = sum(name.startswith("weights_") for name in arrays)
         layers = tuple((arrays[f"weights_{n}"], arrays[f"biases_{n}"]) for n in range(max(depth, 1)))
+        menu = arrays.get("menu")
     width = len(record.observation_names)
     for weights, biases in layers:
         if biases.ndim != 1 or weights.shape != (width, len(biases)):
@@ -59,4 +60,6 @@ def _from_arrays(content: bytes) -> Policy:
         if not (np.isfinite(weights).all() and np.isfinite(biases).all()):
             raise LobgymError("its weights are not all finite")
         width = len(biases)
-    return Policy(layers, record)
+    if menu is not None and (menu.ndim != 2 or len(menu) != width):
+        raise LobgymError("its menu does not fit its last layer")
+    return Policy(layers, record, menu)
