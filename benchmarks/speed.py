@@ -92,7 +92,7 @@ def one_core() -> None:
 
 
 def two_threads() -> None:
-    subjects = {
+    subjects: dict[str, Any] = {
         "impact": [partial(impact_paths, workers) for workers in (1, 2)],
         "benchmark": [partial(benchmark_episodes, workers) for workers in (1, 2)],
         "a vector of 4,096": [vector_steps(4096, threads) for threads in (1, 2)],

@@ -48,7 +48,8 @@ class Source:
         if self._kept is not None:
             yield from self._kept
             return
-        tally, kept, size = _Tally(), [], 0
+        kept: list[pd.DataFrame] = []
+        tally, size = _Tally(), 0
         with progress_bar("Reading", len(self._units), self.progress) as advance:
             for unit in self._units:
                 report: dict[str, Any] = {}

@@ -1,7 +1,7 @@
 """The mean price path during and after a metaorder."""
 
 from concurrent.futures import Executor
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -67,9 +67,8 @@ def impact(
     script = _script(sign * even_children(quantity, children), duration, after)
     work = partial(_moments, venue, script, key_of(seed))
     parts = chunks(paths, _PATHS_A_CHUNK)
-    total, squares = sum(
-        map_in_order(work, parts, workers, executor, checkpoint, "Impact" if progress else None)
-    )
+    moments = map_in_order(work, parts, workers, executor, checkpoint, "Impact" if progress else None)
+    total, squares = reduce(np.add, moments)
     mean = total / paths
     variance = np.maximum(squares - total * mean, 0) / (paths - 1)
     curve = {

@@ -55,7 +55,7 @@ def command(
     from lobgym.studies.benchmark.summary import check_levels, chosen_reference
 
     flags = {"market": market, "config": config}
-    given = {name: str(value) for name, value in flags.items() if value is not None}
+    given: dict[str, Any] = {name: str(value) for name, value in flags.items() if value is not None}
     options = options_from(settings, given) | given
     over, outputs = _grid(sweep or []), writing.checked_outputs(out)
     env_id = make_task(env_id, options).env_id  # also refuses `--set seed=1` and its like

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,11 +42,11 @@ def command(
     for path in all_writable(out):
         if path.suffix.lower() not in tables + pictures:
             raise unknown("kind of output", path.name, tables + pictures)
-    order = {"quantity": quantity, "children": children, "duration": duration, "after": after, "side": side}
-    run = {"paths": paths, "seed": seed, "workers": workers, "checkpoint": checkpoint, "progress": True}
-    options = options_from(settings, [*order, *run, "market", "executor"])
+    own: dict[str, Any] = {"quantity": quantity, "children": children, "duration": duration, "after": after}
+    own |= {"side": side, "paths": paths, "seed": seed, "workers": workers, "checkpoint": checkpoint}
+    options = options_from(settings, [*own, "market", "executor", "progress"])
     with executor_at(scheduler) as executor:
-        curve = impact(market, executor=executor, **order, **run, **options)
+        curve = impact(market, executor=executor, progress=True, **own, **options)
     for path in out or []:
         if path.suffix.lower() in tables:
             write_frame(curve, path)
