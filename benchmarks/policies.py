@@ -43,6 +43,7 @@ def train_missing(env_id: str, ship: bool) -> None:
 def finalists(env_id: str, reference: str) -> list[str]:
     """The few baselines that do best in a short round."""
     names = [name for name in RULES[task_name(env_id)] if name not in (reference, "random", "alpha")]
+    names += ["peg:slices=1"] if "peg" in names else []  # rests the whole order
     table = lobgym.summarize(lobgym.benchmark(env_id, names, SCREENING_EPISODES, SCREENING_SEED))
     return list(table.nlargest(FINALISTS, "mean")["agent"])
 
@@ -63,6 +64,21 @@ def judge(env_id: str) -> None:
     print_table(table, f"\n{env_id}: mean reward in ticks over {EPISODES:,} episodes")
 
 
+def with_signal(env_id: str, ship: bool, judging: bool) -> None:
+    """The one policy that ships for trading with alpha=True."""
+    if ship:
+        settings = ROOT / "agents/settings/ppo-alpha.toml"
+        run = train(env_id, settings=settings, evaluations=0, alpha=True, action_mode="discrete")
+        if run.interrupted:
+            raise KeyboardInterrupt
+        run.policy.save(policy_file(env_id, 0).with_suffix(".alpha.npz"))
+    if judging:
+        rows = lobgym.benchmark(env_id, ["alpha", "ppo"], EPISODES, JUDGING_SEED, progress=True, alpha=True)
+        table = lobgym.summarize(rows)
+        table = table[["agent", "mean", "stderr", "std"]].assign(**{"over alpha, 95%": _gains(table)})
+        print_table(table, f"\n{env_id} with the signal")
+
+
 def _gains(summary: pd.DataFrame) -> list[str]:
     pairs = zip(summary["difference"], summary["difference_high"], strict=True)
     return [f"{gain:+.3f} ± {high - gain:.3f}" for gain, high in pairs]
@@ -79,6 +95,8 @@ def main() -> None:
         train_missing(env_id, arguments.ship)
     for env_id in [] if arguments.train_only else env_ids:
         judge(env_id)
+    if "lobgym/QR-Trading-v0" in env_ids:
+        with_signal("lobgym/QR-Trading-v0", arguments.ship, not arguments.train_only)
 
 
 if __name__ == "__main__":

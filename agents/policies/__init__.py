@@ -19,7 +19,7 @@ __all__ = ["Policy", "load_policy", "shipped"]
 
 def shipped() -> dict[str, Path]:
     """The file of the agent `ppo`, by environment id."""
-    return {f"lobgym/{path.stem}": path for path in sorted(Path(__file__).parent.glob("*.npz"))}
+    return {f"lobgym/{path.stem}": path for path in sorted(Path(__file__).parent.glob("*-v0.npz"))}
 
 
 def load_policy(
@@ -68,4 +68,7 @@ def _shipped_file(task: Task | None, trained_on: str | None) -> Path:
             f"no ppo policy ships for {env_id}. Train one with `lobgym train {env_id} --out policy.zip`, "
             f"or borrow one with ppo:trained_on=ID from: {', '.join(shipped()) or 'none'}."
         )
+    with_signal = shipped()[env_id].with_suffix(".alpha.npz")
+    if task is not None and "signal" in task.observation_names and with_signal.exists():
+        return with_signal
     return shipped()[env_id]

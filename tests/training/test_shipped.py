@@ -21,11 +21,16 @@ def test_a_shipped_policy_is_small_and_fits_its_environment_as_it_comes(env_id):
     assert agent.predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
-@pytest.mark.parametrize(("env_id", "episodes"), list(zip(EXECUTION, (300, 2000, 3000), strict=True)))
+@pytest.mark.parametrize(("env_id", "episodes"), list(zip(EXECUTION, (300, 3000, 5000), strict=True)))
 def test_a_shipped_policy_beats_twap(env_id, episodes):
     """Each count puts the gain in docs/policies.md five standard errors or more from zero."""
     table = lobgym.summarize(lobgym.benchmark(env_id, ["twap", "ppo"], episodes, seed=0))
     assert table["difference_low"].iloc[1] > 0
+
+
+def test_the_trading_policy_earns_from_the_signal():
+    table = lobgym.summarize(lobgym.benchmark(TRADING, ["ppo"], 1500, seed=0, alpha=True))
+    assert table["ci_low"].iloc[0] > 0
 
 
 def test_a_discrete_network_acts_the_same_through_its_menu(short_run, tmp_path):

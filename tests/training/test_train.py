@@ -40,12 +40,12 @@ def after_steps(monkeypatch, count, event):
     monkeypatch.setattr(TrainingEnv, "step", counted)
 
 
-def test_a_short_run_beats_twap_on_unseen_episodes():
-    run = train(ENV, 150_000, evaluations=0, progress=False)
-    table = lobgym.benchmark(ENV, ["twap", run.policy], episodes=2000, seed=1)
-    twap, trained = (rows["reward"].to_numpy() for _, rows in table.groupby("agent", sort=False))
-    gains = trained - twap
-    assert gains.mean() > 3 * gains.std() / len(gains) ** 0.5
+def test_ppo_learns_to_rest_when_taking_is_dear():
+    """The actor starts at TWAP, which pays the fee of five ticks on every share."""
+    run = train(ENV, 150_000, settings={"initial_action": [0, 0, 0]}, evaluations=0, taker_fee=0.05)
+    table = lobgym.summarize(lobgym.benchmark(ENV, ["twap", run.policy], 1000, seed=1, taker_fee=0.05))
+    assert table["difference_low"].iloc[1] > 0
+    assert table["passive_share"].iloc[1] > 0.05
 
 
 def test_the_seed_decides_the_policy(short_run):
