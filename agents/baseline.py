@@ -97,8 +97,8 @@ class _Dice(Baseline):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         space, count = self._space, len(observations)
-        if count > len(self._streams):
-            self.begin(range(count))
+        if max(count, 1) > len(self._streams):
+            self.begin(range(max(count, 1)))
         if not self._draws:
             blocks = [stream.random((_DRAWS_AT_ONCE, *space.shape)) for stream in self._streams]
             self._draws = list(np.stack(blocks, axis=1))

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Real
 
@@ -20,8 +21,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> LobgymError:
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise LobgymError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+        raise LobgymError(f"{name} must be a finite number, not {value!r:.80}")
     if not low <= float(value) <= high:
         limit = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
         raise LobgymError(f"{name} must be {limit}, not {value}")

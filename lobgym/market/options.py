@@ -90,8 +90,13 @@ def build_rules(model: Model, options: MarketOptions) -> np.ndarray:
 def _latencies(latency: Any) -> np.ndarray:
     if latency is None or isinstance(latency, Mapping):
         values = checked(LogNormal, latency or {}, "latency setting").quantiles()
-    elif hasattr(latency, "ppf"):
-        values = _numbers("latency", latency.ppf(_CHANCES), 1)
+    elif quantiles := getattr(latency, "ppf", None) or getattr(latency, "icdf", None):
+        try:
+            values = _numbers("latency", quantiles(_CHANCES), 1)
+        except TypeError:
+            raise LobgymError(
+                "latency needs a distribution with its parameters, as expon(scale=1e-4)"
+            ) from None
     elif np.iterable(latency) and not isinstance(latency, str):
         values = _numbers("latency", list(latency), 1)
     else:

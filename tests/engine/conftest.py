@@ -37,7 +37,9 @@ class Desk(Market):
         return round(price * 100) * (2 * side - 1)
 
     def other(self, kind, side, price, size):
-        self._absorb(self._simulator.taped(entry(other_trader), kind, side, self.level(side, price), size))
+        rows = self._simulator.taped(entry(other_trader), kind, side, self.level(side, price), size)
+        self._log.add(rows)
+        self._update_orders(rows[(rows["kind"] == TRADE) & (rows["order"] != 0)])
 
     def others_bid(self, size, price):
         self.other(ADD, BID, price, size)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import lobgym
 from lobgym import LobgymError, Market
@@ -138,6 +139,8 @@ def test_bad_input_is_named_and_changes_nothing(call, named):
         ("qr-msft", {"latancy": 0}, "Did you mean 'latency'"),
         ("qr-msft", {"latency": -1}, "latency"),
         ("qr-msft", {"latency": "fast"}, "latency"),
+        ("qr-msft", {"latency": stats.lognorm}, "latency"),
+        ("qr-msft", {"seed": 10**400}, "seed"),
         ("qr-msft", {"race": "fair"}, "race"),
         ("qr-msft", {"p_fill": 1.5}, "p_fill"),
         ("qr-msft", {"p_fill": [[0.5], [0.5, 1]]}, "p_fill"),

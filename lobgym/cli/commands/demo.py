@@ -9,6 +9,7 @@ from lobgym.cli.cluster import Workers
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Seed
 from lobgym.errors import whole_number
+from lobgym.files import writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ _FORMATS = dict.fromkeys(_COLUMNS[1:], "{:z.3f}") | {"passive_share": "{:.0%}", 
 def command(
     out: Annotated[Path, typer.Option(help="The folder for the plots and the policy.")] = Path("runs/demo"),
     episodes: Annotated[int, typer.Option(help="For each agent, and paths of the impact.")] = 1000,
-    steps: Annotated[int, typer.Option(help="Of training.")] = 200_000,
+    steps: Annotated[int, typer.Option(help="Of training.")] = 1_000_000,
     seed: Seed = 0,
     workers: Workers = 2,
     as_json: AsJson = False,
@@ -34,14 +35,14 @@ def command(
     import lobgym
 
     episodes, steps = whole_number("episodes", episodes, 2), whole_number("steps", steps, 1)
-    out.mkdir(parents=True, exist_ok=True)
+    writable(out / "impact.png")
     tables = []
 
     def say(text: str) -> None:
         typer.echo(text, err=as_json)
 
-    def compare(env_id: str, agents: object) -> "pd.DataFrame":
-        table = lobgym.summarize(lobgym.benchmark(env_id, agents, episodes, seed, workers, progress=True))
+    def compare(env_id: str, agents: object, count: int = episodes) -> "pd.DataFrame":
+        table = lobgym.summarize(lobgym.benchmark(env_id, agents, count, seed, workers, progress=True))
         if not as_json:
             print_table(table[_COLUMNS], formats=_FORMATS)
         return table.assign(env_id=env_id)
@@ -62,17 +63,20 @@ def command(
     lobgym.plots.impact(curves, path=out / "impact.png")
     say(f"Wrote {out / 'impact.png'}")
 
-    say(f"\n3. PPO on {_TRAINED_ON}, judged on episodes that it has not seen.")
+    judged = 10 * episodes  # the gain is a tenth of the noise
+    say(f"\n3. PPO on {_TRAINED_ON}, judged on {judged:,} episodes that it has not seen.")
     if find_spec("stable_baselines3") is None:
         warnings.warn("training needs lobgym's extra 'rl', so the shipped policy stands in", stacklevel=1)
-        tables.append(compare(_TRAINED_ON, ["twap", "ppo"]))
+        tables.append(compare(_TRAINED_ON, ["twap", "ppo"], judged))
     else:
         run = lobgym.agents.train(_TRAINED_ON, steps, seed=seed, evaluations=5, eval_episodes=episodes)
         if run.interrupted:
             raise typer.Exit(130)
         run.policy.save(out / "ppo.npz")
         run.plot(out / "learning.png")
-        tables.append(compare(_TRAINED_ON, {"twap": "twap", f"ppo after {steps:,} steps": run.policy}))
+        tables.append(
+            compare(_TRAINED_ON, {"twap": "twap", f"ppo after {steps:,} steps": run.policy}, judged)
+        )
         say(f"Wrote {out / 'ppo.npz'} and {out / 'learning.png'}")
     if as_json:
         print_json(pd.concat(tables))
