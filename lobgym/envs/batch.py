@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 
 from lobgym.engine.tape import ALL_ROWS, OFF
@@ -79,7 +80,7 @@ class Batch:
                 start = simulator.venue.stationary
                 shared = simulator.tables, simulator.tape, start.origin, start.snapshots, start.books
                 arguments = simulator.states[part], *shared, plans[lane : lane + 1], *own
-                calls.append((simulator.venue.compiled(advance), arguments))
+                calls.append((_machine_code(simulator.venue.compiled(advance), arguments), arguments))
             self._calls.append(calls)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,6 +94,13 @@ class Batch:
         for name, dtype in (("episodes", EPISODE), ("actions", np.float64), ("observations", np.float32)):
             setattr(self, name, saved[name].copy().view(dtype))
         self._bind()
+
+
+def _machine_code(kernel: Any, arguments: tuple[np.ndarray, ...]) -> Any:
+    """A model's arguments always have the same types, and finding that out would take a third of a step."""
+    if not kernel.overloads:
+        kernel.compile(tuple(map(numba.typeof, (*arguments, True))))
+    return next(iter(kernel.overloads.values())).entry_point
 
 
 def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:

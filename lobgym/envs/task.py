@@ -80,9 +80,10 @@ class Task:
             if array.shape not in (batch, (*batch, 1)) or array.size != math.prod(shape):
                 raise LobgymError(f"action must have shape {shape}, not {array.shape}")
             array = array.reshape(shape)
-        if (
-            batch or mode == "discrete" or not math.isfinite(sum(array.tolist()))
-        ):  # the sum is quicker for one
+        if not shape and array.dtype.kind == "i" and 0 <= int(array) < len(self.menu):
+            return self.menu[int(array)]
+        # For one action, Python's sum is quicker than numpy's test.
+        if len(shape) != 1 or batch or not math.isfinite(sum(array.tolist())):
             self._refuse(~np.isfinite(array), array, "must be finite, with no NaN")
         if mode == "discrete":
             wrong = (array < 0) | (array >= len(self.menu)) | (array % 1 != 0)
