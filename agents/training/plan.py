@@ -1,6 +1,5 @@
 """What a run is to do, checked before any work and before torch is imported."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +20,7 @@ from lobgym.agents.training.settings import (
 from lobgym.envs.registry import full_id
 from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError, whole_number
-from lobgym.files import PathLike
+from lobgym.files import PathLike, writable
 
 TRAINING, EVALUATION, LEARNER = range(3)  # streams of seeds
 _ACTION_MODES = {"ppo": ("continuous", "discrete"), "sac": ("continuous",), "dqn": ("discrete",)}
@@ -108,14 +107,9 @@ def _task_for(algorithm: str, env_id: str, options: Mapping[str, Any]) -> Task:
 def _checked_out(out: PathLike | None) -> Path | None:
     if out is None:
         return None
-    path = Path(out).expanduser()
-    if path.is_dir():
-        raise LobgymError(f"cannot write {out}: it is a folder")
+    path = writable(out)
     if path.suffix.lower() not in (".zip", ".npz"):
         raise LobgymError(f"out must end in .zip (can be resumed) or .npz (the policy alone), not {out}")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise LobgymError(f"cannot write {out}: {folder} is not a folder that can be written to")
     if path.exists() and path.stat().st_size:
         try:
             read_own_policy(path)

@@ -1,7 +1,5 @@
 """An algorithm's settings: the tuned file in `agents/settings/`, then the user's."""
 
-import os
-import tomllib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -10,7 +8,7 @@ from pydantic import Field
 from lobgym.envs.batch import MAX_ENVS
 from lobgym.envs.registry import config_files, task_name
 from lobgym.errors import LobgymError, unknown
-from lobgym.files import PathLike, bundled, read_text
+from lobgym.files import PathLike, bundled, read_toml
 from lobgym.settings import Checked, checked
 
 Count = Annotated[int, Field(ge=1, le=10**7)]
@@ -83,14 +81,7 @@ def given_settings(source: PathLike | Mapping[str, Any] | None, env_id: str) -> 
     """In a file, a table named for the task overrides the top, and one named for the id overrides both."""
     if source is None or isinstance(source, Mapping):
         return dict(source or {})
-    if not isinstance(source, str | os.PathLike):
-        raise LobgymError(f"settings must be a dict or the path of a TOML file, not {source!r:.80}")
-    try:
-        entries = tomllib.loads(read_text(source, "settings file"))
-    except tomllib.TOMLDecodeError as error:
-        raise LobgymError(f"settings file {source} is not valid TOML: {error}") from None
-    if not entries:
-        raise LobgymError(f"settings file {source} sets nothing")
+    entries = read_toml(source, "settings file")
     tables = {
         name.removeprefix("lobgym/"): entry for name, entry in entries.items() if isinstance(entry, dict)
     }
