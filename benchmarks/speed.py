@@ -1,6 +1,6 @@
 """Speed, as ratios to one step of CartPole taken in the same run, so that they carry between machines.
 
-    python benchmarks/speed.py
+    python benchmarks/speed.py [one_core] [two_threads] [growth] [start_up]
 
 Each figure is the best of several rounds, in which CartPole and the subject take turns.
 """
@@ -112,7 +112,7 @@ def peak_bytes(subject: Timed) -> int:
 
 def growth() -> None:
     subjects = {
-        "episodes": [partial(benchmark_episodes, 1, episodes) for episodes in (512, 5120)],
+        "episodes": [partial(benchmark_episodes, 1, episodes) for episodes in (1024, 10_240)],
         "horizon": [partial(impact_paths, 1, 64, after) for after in (600, 11_400)],
     }
     for name, (small, large) in subjects.items():

@@ -1,6 +1,8 @@
 """Episodes of one task side by side. Single environments, vectors and SB3's `VecEnv` are faces of this."""
 
 import os
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
@@ -17,6 +19,7 @@ from lobgym.market.simulator import Simulator
 from lobgym.parallel import MAX_WORKERS
 
 MAX_ENVS = 100_000
+_ENVS_A_PART = 128
 
 
 class Batch:
@@ -41,13 +44,19 @@ class Batch:
         self._phases[places] = STARTING
 
     def run(self, stepping: bool = True) -> tuple[int, float]:
-        """Start the scheduled episodes and step the running ones. Returns how many ended, and a reward."""
+        """Start the scheduled episodes and step the running ones. Returns how many ended and, for a batch of
+        one, its reward."""
         if self.threads == 1:
             return _run(self._calls[0], stepping)
-        pool = _pool(os.getpid(), self.threads - 1)
-        others = [pool.submit(_run, calls, stepping) for calls in self._calls[1:]]
-        ended, reward = _run(self._calls[0], stepping)
-        return ended + sum(other.result()[0] for other in others), reward
+        # This thread works from the front and the others from the back, so that a late start costs little
+        # and most episodes stay in one core's cache.
+        waiting, pool = deque(self._calls), _pool(os.getpid(), self.threads - 1)
+        others = [pool.submit(_drain, waiting.pop, stepping) for _ in range(self.threads - 1)]
+        try:
+            ended = _drain(waiting.popleft, stepping)
+        finally:
+            elsewhere = sum(other.result() for other in others if not other.cancel())
+        return ended + elsewhere, 0.0
 
     def run_taped(self, stepping: bool) -> np.ndarray:
         """`run` for a batch of one. Returns the rows of its tape."""
@@ -72,8 +81,9 @@ class Batch:
         self.outcomes = self.episodes["outcome"][list(self.task.info_names)]
         plans = self.task.plans.view(np.uint8).view(PLAN)
         self._calls = []
-        for thread in range(self.threads):
-            part = slice(self.count * thread // self.threads, self.count * (thread + 1) // self.threads)
+        parts = 1 if self.threads == 1 else max(self.threads, self.count // _ENVS_A_PART)
+        for number in range(parts):
+            part = slice(self.count * number // parts, self.count * (number + 1) // parts)
             own = self.episodes[part], self.actions[part], self.observations[part]
             calls = []
             for lane, simulator in enumerate(self.lanes):
@@ -109,6 +119,16 @@ def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:
         lane_ended, lane_reward = kernel(*arguments, stepping)
         ended, reward = ended + lane_ended, reward + lane_reward
     return ended, reward
+
+
+def _drain(take: Callable[[], list[Any]], stepping: bool) -> int:
+    ended = 0
+    while True:
+        try:
+            calls = take()
+        except IndexError:
+            return ended
+        ended += _run(calls, stepping)[0]
 
 
 @cache

@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env
 
 import lobgym
 from lobgym import LobgymError
+from lobgym.envs.seeds import first_keys
 
 MIXED = {
     "market": ["qr-msft", "nmzi-tsla"],
@@ -115,6 +116,11 @@ def test_an_idle_agent_leaves_the_path_as_it_was(trading_id, wake, play):
     market.advance(40)
     assert play(env, [0], seed=4)[2]["pnl_ticks"] == 0
     assert env.unwrapped.book().equals(market.book())
+
+
+def test_keys_made_in_bulk_are_numpys():
+    seeds = [0, 1, 2**32, 2**64 - 1, *np.random.default_rng(0).integers(2**63, size=500).tolist()]
+    assert first_keys(seeds).tolist() == [np.random.PCG64(seed).random_raw() for seed in seeds]
 
 
 def test_reset_mask_and_a_list_of_seeds():

@@ -12,6 +12,7 @@ import numpy as np
 from lobgym.agents.acting import Act, actor
 from lobgym.agents.baseline import Baseline
 from lobgym.envs.batch import Batch
+from lobgym.envs.seeds import first_keys
 from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
 from lobgym.fingerprint import digest
@@ -33,7 +34,7 @@ class Player:
         """The reward and the last `info` of each episode. Episode k has the seed `first_seed + k`."""
         seeds = [first_seed + episode for episode in episodes]
         batch, rewards = Batch(self.task, len(seeds)), np.zeros(len(seeds))
-        batch.schedule(slice(None), [key_of(seed) for seed in seeds])
+        batch.schedule(slice(None), first_keys(seeds))
         batch.run(stepping=False)
         baseline = copy.copy(self.agent) if isinstance(self.agent, Baseline) else None
         if baseline:
