@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,8 @@ from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Seed
 
 _REPORT = Path("reproduction.html")
+
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 def command(
@@ -25,7 +28,7 @@ def command(
         ),
     ] = None,
     seed: Seed = 0,
-    workers: Annotated[int, typer.Option(help="Threads. The result does not depend on them.")] = 1,
+    workers: Annotated[int, typer.Option(help="Threads. The result does not depend on them.")] = _THREADS,
     as_json: AsJson = False,
 ) -> None:
     """Measure the papers' results on lobgym's engine: their figure, ours, and pass or fail."""
