@@ -23,10 +23,11 @@ from lobgym.market.venue import Venue
     TAKE_ALL_BUT_ONE,  # of its shares
     TAKE_IF_THIN,  # at the best price, if at most `depth` shares lie within `ticks` of it
     TAKE_IF_THICK,  # or at least so many
+    TAKE_WITH_TREND,  # at the best price, if the mid last moved that way
     QUOTE,  # keep one order resting, `ticks` better than other traders' best price
     PEG,  # the same, but it never steps back
     WITHDRAW,  # cancel it
-) = range(9)
+) = range(10)
 
 STEP = np.dtype(
     [
@@ -47,6 +48,8 @@ STEP = np.dtype(
 @jit
 def _size_to_take(exchange: Record, step: Record, side: int) -> Any:
     size, depth = abs(step.shares), touch(exchange, 1 - side)
+    if step.order == TAKE_WITH_TREND and exchange.last_move * step.shares < 0:
+        return 0
     if step.order > TAKE:
         size = min(size, depth - (step.order == TAKE_ALL_BUT_ONE))
     for behind in range(1, step.ticks + 1):

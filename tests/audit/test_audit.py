@@ -6,6 +6,7 @@ import pytest
 import lobgym
 from lobgym.cli import main
 from lobgym.market.venue import Venue
+from lobgym.models.qr.parameters import EVENTS
 from lobgym.studies.audit.battery import battery
 from lobgym.studies.audit.evidence import EARNS, LOSES, UNCLEAR, Evidence
 from lobgym.studies.audit.legs import Legs
@@ -46,6 +47,14 @@ def test_a_fee_comes_off_each_share_both_ways_and_a_large_rebate_is_caught():
     assert (paid["mean"] - free["mean"]).tolist() == pytest.approx([20] * len(free))
     assert free["passed"].all()
     assert not paid["passed"].any()
+
+
+def test_a_market_that_trends_by_more_than_its_spread_fails():
+    model = lobgym.load_market("qr-msft")
+    chances = np.reshape(model.probabilities, (*model.cell_shape, -1))
+    chances[:, :, 0, :, EVENTS.index("trade")] *= 10  # more sales after a fall, and more buys after a rise
+    params = {"probabilities": chances.reshape(-1, len(EVENTS))}
+    assert earners(lobgym.audit(model, only="trend", effort=0.1, params=params))
 
 
 def test_spoofing_is_only_a_warning():

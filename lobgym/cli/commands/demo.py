@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MODELS = ("NMZI", "QR", "Hawkes")
 _BASELINES = ["twap", "passive_twap", "imbalance", "immediate", "random"]
 _TRAINED_ON = "lobgym/QR-Execution-v0"
+_TENTH_OF_AN_HOUR = 182_000  # shares, in the data behind qr-msft
 _COLUMNS = ["agent", "mean", "stderr", "difference", "difference_stderr", "passive_share", "races_lost"]
 _FORMATS = dict.fromkeys(_COLUMNS[1:], "{:z.3f}") | {"passive_share": "{:.0%}", "races_lost": "{:.1f}"}
 
@@ -56,7 +57,13 @@ def command(
     say("\n2. The impact of buying a tenth of an hour's volume in 10 minutes, on qr-msft.")
     curves = {
         label: lobgym.impact(
-            "qr-msft", paths=episodes, seed=seed, workers=workers, progress=True, params=params
+            "qr-msft",
+            _TENTH_OF_AN_HOUR,
+            paths=episodes,
+            seed=seed,
+            workers=workers,
+            progress=True,
+            params=params,
         )
         for label, params in (("with the market's feedback", None), ("without it (m = 0)", {"m": 0}))
     }

@@ -1,8 +1,8 @@
-"""The manipulations. None predicts anything: each picks its direction before it sees the market."""
+"""The manipulations. All but the last pick their direction before they see the market."""
 
 from collections.abc import Callable, Iterator
 
-from lobgym.montecarlo.script import PEG, QUOTE, TAKE, WITHDRAW
+from lobgym.montecarlo.script import PEG, QUOTE, TAKE, TAKE_WITH_TREND, WITHDRAW
 from lobgym.studies.audit.legs import Legs
 from lobgym.studies.audit.plays import Message, Phase, Play
 
@@ -30,7 +30,7 @@ _UNEQUAL = (
 
 
 def battery(legs: Legs) -> list[Play]:
-    families = (_round_trips, _floods, _sweeps, _timed, _one_way, _spoofs)
+    families = (_round_trips, _floods, _sweeps, _timed, _one_way, _spoofs, _trends)
     return [play for family in families for play in family(legs)]
 
 
@@ -133,3 +133,9 @@ def _spoofs(legs: Legs) -> Iterator[Play]:
     shares = min(3 * brief.queue, legs.quantity)
     offer = brief.repeat(brief.inside(-shares, 0), times=30, events=300)
     yield Play("spoof: sweep, and offer it back in the gap", (brief.sweep(1, shares), offer))
+
+
+def _trends(legs: Legs) -> Iterator[Play]:
+    """A fit can reach its data's volatility through a trend that the data does not have."""
+    turns = (Message(TAKE_WITH_TREND, 2 * way * legs.lot, way * legs.lot) for way in (1, -1))
+    yield Play("trend: follow the last move", (legs.repeat(*turns, times=legs.events / 25),))
