@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import sys
 from collections.abc import Iterable
 from numbers import Real
 
@@ -19,9 +18,16 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> LobgymError:
     return LobgymError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(names) or 'none'}.")
 
 
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an int beyond any float
+        return False
+
+
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise LobgymError(f"{name} must be a finite number, not {value!r:.80}")
     if not low <= float(value) <= high:
         limit = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
