@@ -6,8 +6,7 @@ from typing import Any
 
 from lobgym.envs.registry import register as _register
 from lobgym.errors import LobgymError
-
-__version__ = "0.1.0"
+from lobgym.version import __version__ as __version__
 
 # In a checkout, `agents/` and `envs_configs/` stand beside the package; in a wheel, inside it.
 if not (Path(__file__).parent / "envs_configs").is_dir():

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.gateway import retract, send, travel
-from lobgym.engine.jit import per_model
+from lobgym.engine.compile.jit import per_model
+from lobgym.engine.gateway import cancel, send, travel
 from lobgym.engine.loop import NO_THRESHOLD, run
 from lobgym.engine.own_orders import slot_of
 from lobgym.engine.restart import restart
@@ -48,6 +48,6 @@ def call(
         travel(state, tables[0], tape)
         slot = slot_of(state.exchange, count)
         if slot >= 0:
-            retract(state, tables[0], tape, slot, state.exchange.orders[slot].left)
+            cancel(state, tables[0], tape, slot, state.exchange.orders[slot].left)
     else:
         send(state, tables[0], tape, side, level, count, what == SEND_AND_REST, FAR)

@@ -6,26 +6,26 @@ A model's kernel module has the record types `MEMORY` and `TABLES`, and a compil
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import hook, per_model
-from lobgym.engine.ladder import imbalance
+from lobgym.engine.book import imbalance
+from lobgym.engine.compile.jit import model_hook, per_model
+from lobgym.engine.rng import Record
 
 ENDLESS = 1 << 60  # as a count of events
 NO_THRESHOLD = 2.0
 
 
-@hook
+@model_hook
 def start(state: Record, tables: Record) -> None:
     """Lay any book, set the memory and schedule the first event. A long warm-up follows."""
 
 
-@hook
-def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:  # type: ignore[empty-body]
+@model_hook
+def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:  # type: ignore[empty-body]
     """Apply the pending event, set `exchange.next_time`, and say whether the book changed."""
 
 
-@hook
-def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
+@model_hook
+def on_own_order(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
     """An own order has just added, cancelled or traded `size` shares on `side` of the book, `distance`
     ticks behind what was then the best price (negative inside the spread).
 
@@ -33,7 +33,7 @@ def react(state: Record, tables: Record, kind: int, side: int, distance: int, si
     """
 
 
-@hook
+@model_hook
 def mirror(state: Record, tables: Record) -> None:
     """Swap bids and asks in the memory, as the ladder just was. Levels stay; prices change sign."""
 
@@ -49,7 +49,7 @@ def run(state: Record, tables: Record, tape: np.ndarray, until: float, events: i
     last = exchange.events + events
     while exchange.next_time <= until:
         exchange.time = exchange.next_time
-        if fire(state, tables, tape):
+        if next_event(state, tables, tape):
             exchange.events += 1
             if exchange.events >= last or (threshold < 1.0 and abs(imbalance(exchange)) > threshold):
                 return True

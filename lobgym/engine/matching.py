@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import improve, others_at, settle, twice_mid
-from lobgym.engine.own_orders import book_fill, first_at, shrink
+from lobgym.engine.account import book_fill
+from lobgym.engine.book import improve, others_at, settle, twice_mid
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.own_orders import first_at, shrink
+from lobgym.engine.rng import Record
 from lobgym.engine.state import ADD, ASK, CANCEL, RING_MASK, TRADE
 from lobgym.engine.tape import ALL_ROWS, record
 

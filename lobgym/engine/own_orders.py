@@ -1,13 +1,11 @@
-"""The agent's resting orders and its accounts."""
-
-from typing import Any
+"""The agent's resting orders."""
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import improve, others_at, settle, twice_mid
-from lobgym.engine.state import ADD, BID, FAR
+from lobgym.engine.book import improve, others_at, settle
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
+from lobgym.engine.state import ADD, FAR
 from lobgym.engine.tape import record
 
 
@@ -27,6 +25,14 @@ def first_at(exchange: Record, side: int, level: int) -> int:
         if exchange.orders[slot].side == side and exchange.orders[slot].level == level:
             return slot
     return -1
+
+
+@inline
+def resting_shares(exchange: Record) -> int:
+    total = 0
+    for slot in range(exchange.open_count):
+        total += exchange.orders[slot].left
+    return total
 
 
 @jit
@@ -58,25 +64,3 @@ def shrink(exchange: Record, slot: int, size: int) -> None:
             if exchange.orders[other].side == side:
                 exchange.own_best[side] = min(exchange.own_best[side], exchange.orders[other].level)
     settle(exchange, side)
-
-
-@inline
-def book_fill(exchange: Record, side: int, level: int, size: int, twice_mid_before: int) -> None:
-    """Account for an own order of `side` filled at `level`, in that side's terms."""
-    sign = 1 if side == BID else -1
-    ledger = exchange.ledger
-    ledger.position += sign * size
-    ledger.cash += level * size
-    ledger.spread_paid -= (2 * level + sign * twice_mid_before) * size
-
-
-@inline
-def fees(exchange: Record) -> Any:
-    """In ticks x shares. They follow from two whole volumes, so that no rounding piles up."""
-    return exchange.ledger.taken * exchange.rules.taker_fee + exchange.ledger.made * exchange.rules.maker_fee
-
-
-@inline
-def wealth(exchange: Record) -> Any:
-    """Cash and position at the mid, after fees, in ticks x shares."""
-    return (2 * exchange.ledger.cash + exchange.ledger.position * twice_mid(exchange)) / 2 - fees(exchange)

@@ -7,10 +7,10 @@ for a short while.
 
 import numpy as np
 
-from lobgym.engine.draws import Record, halves, normal, seed
-from lobgym.engine.jit import inline, jit, per_model
-from lobgym.engine.ladder import clear, touch
+from lobgym.engine.book import clear, touch
+from lobgym.engine.compile.jit import inline, jit, per_model
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, mirror, run, start
+from lobgym.engine.rng import Record, halves, normal, seed
 from lobgym.engine.state import ASK, BID, RING_MASK
 from lobgym.engine.tape import OFF
 
@@ -33,10 +33,10 @@ def snapshot_type(memory: np.dtype) -> np.dtype:
 
 @jit
 def _seed_all(exchange: Record, key: np.uint64) -> None:
-    seed(exchange.market_draws, key, 0)
-    seed(exchange.depth_draws, key, 1)
-    seed(exchange.agent_draws, key, 2)
-    seed(exchange.signal_draws, key, 3)
+    seed(exchange.market_rng, key, 0)
+    seed(exchange.depth_rng, key, 1)
+    seed(exchange.agent_rng, key, 2)
+    seed(exchange.signal_rng, key, 3)
 
 
 @inline
@@ -94,7 +94,7 @@ def restart(
     exchange = state.exchange
     clear(exchange)
     _seed_all(exchange, key)
-    choice, coin = halves(exchange.depth_draws)
+    choice, coin = halves(exchange.depth_rng)
     index, flip = (choice * len(snapshots)) >> 32, (coin & 1) if origin.symmetric else 0
     snapshot = snapshots[index]
     for side in range(2):
@@ -105,7 +105,7 @@ def restart(
     exchange.last_move = snapshot.last_move * (1 - 2 * flip)
     exchange.time, exchange.next_time, exchange.memory_time = 0.0, snapshot.wait, snapshot.memory_time
     _set_clock(exchange, -origin.run_in)
-    exchange.signal = exchange.rules.signal_deviation * normal(exchange.signal_draws)
+    exchange.signal = exchange.rules.signal_deviation * normal(exchange.signal_rng)
     exchange.signal_time = np.ceil(exchange.time)
     state.memory = snapshot.memory[0]
     if flip:

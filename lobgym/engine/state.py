@@ -7,7 +7,7 @@ price on the other side is `-level`. Prices are relative: the quoted one is `pri
 
 import numpy as np
 
-from lobgym.engine.draws import ALIAS, GENERATOR
+from lobgym.engine.rng import ALIAS, GENERATOR
 
 BID, ASK = 0, 1
 ADD, CANCEL, TRADE = 0, 1, 2
@@ -16,7 +16,7 @@ FAR = 1 << 50  # a level beyond any book
 RING = 1024  # the most levels of one side that are known at a time
 RING_MASK = RING - 1
 MAX_OPEN_ORDERS = 256
-DEPTH_LAWS, DEPTH_SLOTS = 4, 128
+DEPTH_DISTRIBUTIONS, DEPTH_SLOTS = 4, 128
 LATENCY_QUANTILES = 256
 FILL_BINS = 16
 
@@ -40,17 +40,17 @@ RULES = np.dtype(
         ("contested", "?"),  # race="paper"
         ("partial_fills", "?"),
         ("fill_by_table", "?"),
-        ("taker_fee", "f8"),  # ticks a share
+        ("taker_fee", "f8"),  # ticks per share
         ("maker_fee", "f8"),
-        ("signal_decay", "f8"),  # a second
+        ("signal_decay", "f8"),  # per second
         ("signal_deviation", "f8"),
         ("signal_strength", "f8"),
         ("latency_scale", "f8"),
         ("latencies", "f8", (LATENCY_QUANTILES,)),  # seconds
         ("gap_edges", "f8", (FILL_BINS,)),  # where each bin after the first begins; infinite if unused
         ("signal_edges", "f8", (FILL_BINS,)),
-        ("fill_chances", "f4", (FILL_BINS, FILL_BINS)),
-        ("depth_laws", ALIAS, (DEPTH_LAWS, DEPTH_SLOTS)),  # by ticks behind the best price
+        ("fill_probabilities", "f4", (FILL_BINS, FILL_BINS)),
+        ("depth_distributions", ALIAS, (DEPTH_DISTRIBUTIONS, DEPTH_SLOTS)),  # by ticks behind the best price
     ],
     align=True,
 )
@@ -84,7 +84,7 @@ EXCHANGE = np.dtype(
         ("own_best", "i8", (2,)),  # FAR if there is no own order
         ("open_count", "i8"),
         ("taping", "i8"),
-        ("market_draws", GENERATOR),
+        ("market_rng", GENERATOR),
         ("last_move", "i8"),  # of the mid: 1 up, -1 down
         ("origin", "i8"),
         ("last_id", "i8"),
@@ -93,9 +93,9 @@ EXCHANGE = np.dtype(
         ("signal", "f8"),
         ("signal_time", "f8"),  # of its next step
         ("ledger", LEDGER),
-        ("depth_draws", GENERATOR),  # the market's too, apart so that a reveal does not shift its other draws
-        ("agent_draws", GENERATOR),
-        ("signal_draws", GENERATOR),
+        ("depth_rng", GENERATOR),  # the market's too, apart so that a reveal does not shift its other draws
+        ("agent_rng", GENERATOR),
+        ("signal_rng", GENERATOR),
         ("rules", RULES),
         ("orders", OWN_ORDER, (MAX_OPEN_ORDERS,)),  # oldest first
         ("others", "i8", (2, RING)),  # other traders' shares by level & RING_MASK; 0 outside best..edge

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import own_at
+from lobgym.engine.book import own_at
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
 from lobgym.engine.state import RING_MASK
 
 OFF, OWN_ROWS, ALL_ROWS = 0, 1, 2

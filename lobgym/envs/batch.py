@@ -1,4 +1,4 @@
-"""Episodes of one task side by side. Single environments, vectors and SB3's `VecEnv` are faces of this."""
+"""Episodes of one task side by side. Single environments, vectors and SB3's `VecEnv` all wrap this."""
 
 import os
 from collections import deque
@@ -7,32 +7,32 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 
+from lobgym.engine.compile.jit import without_type_lookup
 from lobgym.engine.tape import ALL_ROWS, OFF
-from lobgym.envs.kernel import advance
-from lobgym.envs.records import DONE, EPISODE, PLAN, STARTING
-from lobgym.envs.task import Task
+from lobgym.envs.loop import advance
 from lobgym.errors import whole_number
 from lobgym.market.simulator import Simulator
-from lobgym.parallel import MAX_WORKERS
+from lobgym.runs.parallel import MAX_WORKERS
+from lobgym.tasks.base import Task
+from lobgym.tasks.records import DONE, STARTING
 
 MAX_ENVS = 100_000
-_ENVS_A_PART = 128
+_ENVS_PER_PART = 128
 
 
 class Batch:
-    """`actions` is read and `observations` written in place. Each market has a lane of `count` states, and an
-    episode runs in the lane that its key picks."""
+    """`actions` is read and `observations` written in place. Each market has `count` states, and an
+    episode runs on the market that its key picks."""
 
     def __init__(self, task: Task, count: int = 1, threads: int = 1, tape_levels: int = 0) -> None:
         self.task = task
         self.count = whole_number("the number of environments", count, 1, MAX_ENVS)
         self.threads = min(whole_number("threads", threads, 1, MAX_WORKERS), self.count)
         taping = ALL_ROWS if tape_levels else OFF
-        self.lanes = [Simulator(venue, self.count, taping, tape_levels) for venue in task.venues]
-        self.episodes = np.zeros(self.count, EPISODE)
+        self.simulators = [Simulator(venue, self.count, taping, tape_levels) for venue in task.venues]
+        self.episodes = np.zeros(self.count, task.record_types[1])
         self.actions = np.zeros((self.count, task.menu.shape[1]))
         self.observations = np.zeros((self.count, len(task.observation_names)), np.float32)
         self._bind()
@@ -40,7 +40,7 @@ class Batch:
     def schedule(self, places: Any, keys: Any) -> None:
         """Have the next `run` start new episodes at `places`. An episode depends on its key alone."""
         keys = np.asarray(keys, np.uint64)
-        self._keys[places], self._lanes[places] = keys, keys % np.uint64(len(self.lanes))
+        self._keys[places], self._markets[places] = keys, keys % np.uint64(len(self.simulators))
         self._phases[places] = STARTING
 
     def run(self, stepping: bool = True) -> tuple[int, float]:
@@ -60,12 +60,12 @@ class Batch:
 
     def run_taped(self, stepping: bool) -> np.ndarray:
         """`run` for a batch of one. Returns the rows of its tape."""
-        lane = self.lane_of(0)
-        kernel, arguments = self._calls[0][lane]
-        return self.lanes[lane].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
+        index = self.market_index(0)
+        kernel, arguments = self._calls[0][index]
+        return self.simulators[index].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
 
-    def lane_of(self, place: int) -> int:
-        return int(self._lanes[place])
+    def market_index(self, place: int) -> int:
+        return int(self._markets[place])
 
     def done(self) -> np.ndarray:
         return self._phases == DONE
@@ -76,48 +76,45 @@ class Batch:
 
     def _bind(self) -> None:
         """Views and argument lists made once, since a step takes less time than making them."""
-        self._keys, self._lanes, self._phases = (self.episodes[name] for name in ("key", "lane", "phase"))
+        self._keys, self._markets, self._phases = (
+            self.episodes[name] for name in ("key", "market_index", "phase")
+        )
         self.rewards = self.episodes["reward"]
-        self.outcomes = self.episodes["outcome"][list(self.task.info_names)]
-        plans = self.task.plans.view(np.uint8).view(PLAN)
+        self.outcomes = self.episodes["outcome"]
+        plans = self.task.plans.view(np.uint8).view(self.task.record_types[0])
         self._calls = []
-        parts = 1 if self.threads == 1 else max(self.threads, self.count // _ENVS_A_PART)
+        parts = 1 if self.threads == 1 else max(self.threads, self.count // _ENVS_PER_PART)
         for number in range(parts):
             part = slice(self.count * number // parts, self.count * (number + 1) // parts)
             own = self.episodes[part], self.actions[part], self.observations[part]
             calls = []
-            for lane, simulator in enumerate(self.lanes):
+            for index, simulator in enumerate(self.simulators):
                 start = simulator.venue.stationary
                 shared = simulator.tables, simulator.tape, start.origin, start.snapshots, start.books
-                arguments = simulator.states[part], *shared, plans[lane : lane + 1], *own
-                calls.append((_machine_code(simulator.venue.compiled(advance), arguments), arguments))
+                arguments = simulator.states[part], *shared, plans[index : index + 1], *own
+                kernel = simulator.venue.compiled(advance, self.task.hooks)
+                calls.append((without_type_lookup(kernel, (*arguments, True)), arguments))
             self._calls.append(calls)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "lanes")}
+        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "simulators")}
         return kept | {
             name: getattr(self, name).view(np.uint8) for name in ("episodes", "actions", "observations")
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
-        for name, dtype in (("episodes", EPISODE), ("actions", np.float64), ("observations", np.float32)):
+        types = {"episodes": self.task.record_types[1], "actions": np.float64, "observations": np.float32}
+        for name, dtype in types.items():
             setattr(self, name, saved[name].copy().view(dtype))
         self._bind()
-
-
-def _machine_code(kernel: Any, arguments: tuple[np.ndarray, ...]) -> Any:
-    """A model's arguments always have the same types, and finding that out would take a third of a step."""
-    if not kernel.overloads:
-        kernel.compile(tuple(map(numba.typeof, (*arguments, True))))
-    return next(iter(kernel.overloads.values())).entry_point
 
 
 def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:
     ended, reward = 0, 0.0
     for kernel, arguments in calls:
-        lane_ended, lane_reward = kernel(*arguments, stepping)
-        ended, reward = ended + lane_ended, reward + lane_reward
+        market_ended, market_reward = kernel(*arguments, stepping)
+        ended, reward = ended + market_ended, reward + market_reward
     return ended, reward
 
 

@@ -9,8 +9,8 @@ from gymnasium.vector.utils import batch_space
 from lobgym.envs.batch import Batch
 from lobgym.envs.seeds import KeyStreams
 from lobgym.envs.single import ResetNeeded, refuse_options
-from lobgym.envs.task import make_task
 from lobgym.errors import LobgymError
+from lobgym.tasks.registry import make_task
 
 
 class VectorEnv(gymnasium.vector.VectorEnv):
@@ -26,12 +26,12 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     ) -> None:
         if render_mode is not None:
             raise LobgymError('a native vector has no render_mode: use vectorization_mode="sync"')
-        self._task = make_task(env_id, options)
-        self._batch = Batch(self._task, num_envs, threads)
-        self.num_envs = self._batch.count
-        self.observation_names = self._task.observation_names
-        self.single_observation_space = self._task.observation_space()
-        self.single_action_space = self._task.action_space()
+        self.task = make_task(env_id, options)
+        self.batch = Batch(self.task, num_envs, threads)
+        self.num_envs = self.batch.count
+        self.observation_names = self.task.observation_names
+        self.single_observation_space = self.task.observation_space()
+        self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._keys = KeyStreams(self.num_envs)
@@ -48,21 +48,21 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         self._keys.seed(seed, places)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        self._batch.schedule(places, self._keys.draw(places))
-        self._batch.run(stepping=False)
+        self.batch.schedule(places, self._keys.draw(places))
+        self.batch.run(stepping=False)
         self._started = True
-        return self._batch.observations.copy(), {}
+        return self.batch.observations.copy(), {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset before step")
-        batch = self._batch
-        batch.actions[...] = self._task.checked_actions(actions, (self.num_envs,))
+        batch = self.batch
+        batch.actions[...] = self.task.checked_actions(actions, (self.num_envs,))
         if places := np.flatnonzero(batch.done()).tolist():
             batch.schedule(places, self._keys.draw(places))
         ended, _ = batch.run()
         done, infos = batch.done(), {}
         if ended:
-            for name in self._task.info_names:
+            for name in self.task.info_names:
                 infos[name], infos[f"_{name}"] = np.where(done, batch.outcomes[name], 0), done.copy()
         return batch.observations.copy(), batch.rewards.copy(), done, np.zeros_like(done), infos

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lobgym.engine.state import ASK, BID, TRADE
-from lobgym.engine.tape import ROW
+from lobgym.engine.tape import MAX_LEVELS, ROW
+from lobgym.errors import whole_number
 from lobgym.market.venue import Venue
+from lobgym.models.base import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,3 +79,9 @@ class Log:
         parts = self._parts
         self._parts = [{name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}]
         return self._parts[0]
+
+
+def logged_levels(model: Model, log: bool | int) -> int:
+    if isinstance(log, bool | np.bool_):
+        return (model.kept_levels or 3) if log else 0
+    return whole_number("log", log, 0, MAX_LEVELS)

@@ -8,14 +8,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from lobgym.engine.draws import alias_table
-from lobgym.engine.state import DEPTH_LAWS, DEPTH_SLOTS, FILL_BINS, LATENCY_QUANTILES, RULES
+from lobgym.engine.rng import alias_table
+from lobgym.engine.state import DEPTH_DISTRIBUTIONS, DEPTH_SLOTS, FILL_BINS, LATENCY_QUANTILES, RULES
 from lobgym.errors import LobgymError, number
-from lobgym.models.base import Model, NonNegative, Positive, SizeLaw
+from lobgym.models.base import Model, NonNegative, Positive, SizeDistribution
+from lobgym.models.registry import kernel_of
 from lobgym.settings import Checked, checked
 
 MAX_LATENCY = 60.0
-_CHANCES = (np.arange(LATENCY_QUANTILES) + 0.5) / LATENCY_QUANTILES
+_QUANTILES = (np.arange(LATENCY_QUANTILES) + 0.5) / LATENCY_QUANTILES
 Fee = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
@@ -43,12 +44,14 @@ class LogNormal(Checked):
     high: Positive | None = None
 
     def quantiles(self) -> np.ndarray:
-        law = NormalDist(math.log10(self.median), self.log10_deviation)
-        low = law.cdf(math.log10(self.low) if self.low else law.mean + 4.3 - 4.47)
-        high = law.cdf(math.log10(self.high) if self.high else law.mean + 4.7 - 4.47)
+        distribution = NormalDist(math.log10(self.median), self.log10_deviation)
+        low = distribution.cdf(math.log10(self.low) if self.low else distribution.mean + 4.3 - 4.47)
+        high = distribution.cdf(math.log10(self.high) if self.high else distribution.mean + 4.7 - 4.47)
         if high - low < 1e-9:
             raise LobgymError("latency: low must be below high, with the median near them")
-        return 10 ** np.array([law.inv_cdf(low + chance * (high - low)) for chance in _CHANCES])
+        return 10 ** np.array(
+            [distribution.inv_cdf(low + quantile * (high - low)) for quantile in _QUANTILES]
+        )
 
 
 class Signal(Checked):
@@ -79,11 +82,23 @@ def build_rules(model: Model, options: MarketOptions) -> np.ndarray:
         _set_fill_table(rules, options.p_fill)
     if options.alpha is not None and options.alpha is not False:
         _set_signal(rules, model, options.alpha)
-    laws = [SizeLaw.of(law.sizes, law.weights, DEPTH_SLOTS) for law in model.depth_laws()]
-    laws += laws[-1:] * (DEPTH_LAWS - len(laws))
-    if sum(weight for size, weight in zip(laws[-1].sizes, laws[-1].weights, strict=True) if size) < 5e-4:
+    distributions = [
+        SizeDistribution.of(distribution.sizes, distribution.weights, DEPTH_SLOTS)
+        for distribution in model.depth_distributions()
+    ]
+    distributions += distributions[-1:] * (DEPTH_DISTRIBUTIONS - len(distributions))
+    if (
+        sum(
+            weight
+            for size, weight in zip(distributions[-1].sizes, distributions[-1].weights, strict=True)
+            if size
+        )
+        < 5e-4
+    ):
         raise LobgymError("the model's deepest queue is as good as always empty, so its book could run out")
-    rules["depth_laws"] = [alias_table(law.sizes, law.weights, DEPTH_SLOTS) for law in laws]
+    rules["depth_distributions"] = [
+        alias_table(distribution.sizes, distribution.weights, DEPTH_SLOTS) for distribution in distributions
+    ]
     return rules
 
 
@@ -92,7 +107,7 @@ def _latencies(latency: Any) -> np.ndarray:
         values = checked(LogNormal, latency or {}, "latency setting").quantiles()
     elif quantiles := getattr(latency, "ppf", None) or getattr(latency, "icdf", None):
         try:
-            values = _numbers("latency", quantiles(_CHANCES), 1)
+            values = _numbers("latency", quantiles(_QUANTILES), 1)
         except TypeError:
             raise LobgymError(
                 "latency needs a distribution with its parameters, as expon(scale=1e-4)"
@@ -103,7 +118,7 @@ def _latencies(latency: Any) -> np.ndarray:
         values = np.array([number("latency", latency)])
     for extreme in (values.min(), values.max()):
         number("latency in seconds", float(extreme), 0, MAX_LATENCY)
-    return np.quantile(values, _CHANCES, method="inverted_cdf")
+    return np.quantile(values, _QUANTILES, method="inverted_cdf")
 
 
 def _set_fill_table(rules: np.ndarray, p_fill: Any) -> None:
@@ -114,9 +129,11 @@ def _set_fill_table(rules: np.ndarray, p_fill: Any) -> None:
     )
     chances = _numbers("p_fill", table.chances, 2)
     if max(chances.shape) > FILL_BINS or chances.min() < 0 or chances.max() > 1:
-        raise LobgymError(f"p_fill must hold chances from 0 to 1, in at most {FILL_BINS} rows and columns")
+        raise LobgymError(
+            f"p_fill must hold probabilities from 0 to 1, in at most {FILL_BINS} rows and columns"
+        )
     rules["fill_by_table"] = True
-    rules["fill_chances"][: chances.shape[0], : chances.shape[1]] = chances
+    rules["fill_probabilities"][: chances.shape[0], : chances.shape[1]] = chances
     for name, bins in zip(("gap_edges", "signal_edges"), chances.shape, strict=True):
         edges = getattr(table, name) or np.arange(1, bins) / bins
         if len(edges) != bins - 1 or (np.diff(edges) <= 0).any():
@@ -127,7 +144,7 @@ def _set_fill_table(rules: np.ndarray, p_fill: Any) -> None:
 
 
 def _set_signal(rules: np.ndarray, model: Model, alpha: Any) -> None:
-    if not getattr(model.kernel, "FOLLOWS_SIGNAL", False):
+    if not getattr(kernel_of(model), "FOLLOWS_SIGNAL", False):
         raise LobgymError(f"alpha needs a QR market: the {model.kind} model has no signal")
     if not isinstance(alpha, Mapping):
         alpha = {} if alpha is True else {"strength": number("alpha", alpha, 0)}

@@ -1,15 +1,14 @@
 """An own order, as `Market` hands it back."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-if TYPE_CHECKING:
-    from lobgym.market.by_hand import Market
+from lobgym.market.view import MarketView
 
 
 @dataclass(eq=False)
 class Order:
-    """Its market keeps it up to date."""
+    """An own order. Its market keeps it up to date."""
 
     id: int
     time: float
@@ -19,7 +18,7 @@ class Order:
     size: int
     price: float | None
     """None for a market order."""
-    _market: "Market" = field(repr=False)
+    _market: MarketView = field(repr=False)
     filled: int = 0
     status: Literal["open", "filled", "cancelled", "lost"] = "open"
     """"cancelled" may follow some fills, as with an immediate-or-cancel order. "lost" is a lost race."""
@@ -28,7 +27,7 @@ class Order:
     @property
     def average_price(self) -> float | None:
         """Before fees. None until something fills."""
-        return self._market._simulator.venue.currency(self._value / self.filled) if self.filled else None
+        return self._market.simulator.venue.currency(self._value / self.filled) if self.filled else None
 
     @property
     def queue_ahead(self) -> int:

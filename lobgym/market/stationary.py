@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from lobgym.engine.jit import entry
+from lobgym.engine.compile.jit import entry
 from lobgym.engine.restart import ORIGIN, snapshot_type, take_snapshots
 from lobgym.engine.state import ASK, BID, RING, state_type
 from lobgym.engine.tape import NO_TAPE
 from lobgym.errors import LobgymError
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.models.base import Model
+from lobgym.models.registry import kernel_of, tables_of
 
 SNAPSHOTS = 1024
 _WARM_UP_MEMORIES = 20
@@ -30,15 +31,15 @@ class Scales:
     queue: float
     """Shares at the best price."""
     volatility_ticks: float
-    """Deviation of mid moves, over the root of their length in seconds."""
+    """Standard deviation of mid moves, per square root of a second."""
 
 
 class Stationary:
     """What all markets of one model share. Nothing here is written after it is built."""
 
     def __init__(self, model: Model) -> None:
-        kernel = model.kernel
-        self.tables = model.tables()
+        kernel = kernel_of(model)
+        self.tables = tables_of(model)
         self.state_type = state_type(kernel.MEMORY)
         states = np.zeros(1, self.state_type)
         states["exchange"]["rules"] = build_rules(model, MarketOptions())

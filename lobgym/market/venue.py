@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from lobgym.engine.jit import Function, entry
+from lobgym.engine.compile.jit import Function, entry
 from lobgym.errors import LobgymError, number, whole_number
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.market.stationary import Scales, Stationary, stationary_of
 from lobgym.models import MarketLike, load_market
+from lobgym.models.registry import kernel_of
 from lobgym.settings import checked
 
 MAX_SECONDS = 1e7
@@ -29,7 +31,7 @@ class Venue:
         self.rules = build_rules(self.model, settings)
         self.taker_fee, self.maker_fee = settings.taker_fee, settings.maker_fee
         self.tick_size, self.lot_size = self.model.tick_size, self.model.lot_size
-        sweepable = _MAX_TICKS_SWEPT * self.model.depth_laws()[-1].mean
+        sweepable = _MAX_TICKS_SWEPT * self.model.depth_distributions()[-1].mean
         self.max_order = int(min(_MAX_ORDER_LOTS * self.lot_size, sweepable, 2e9))
 
     @cached_property
@@ -45,8 +47,8 @@ class Venue:
         """0 without a signal."""
         return float(self.rules["signal_deviation"])
 
-    def compiled(self, function: Function) -> Function:
-        return entry(function, self.model.kernel)
+    def compiled(self, function: Function, *task: ModuleType) -> Function:
+        return entry(function, kernel_of(self.model), *task)
 
     def currency(self, ticks: Any) -> Any:
         """Ticks in currency: the nearest float to the decimal price, which `ticks * 0.01` is not."""

@@ -18,21 +18,21 @@ TRADER_SIDES = ("buy", "sell")
 class MarketView:
     """Prices are in currency, sizes in shares and time in seconds."""
 
-    _simulator: Simulator
+    simulator: Simulator
     _log: Log | None
 
     @property
     def time(self) -> float:
-        return float(self._simulator.exchange["time"])
+        return float(self.simulator.exchange["time"])
 
     @property
     def tick_size(self) -> float:
-        return self._simulator.venue.tick_size
+        return self.simulator.venue.tick_size
 
     @property
     def lot_size(self) -> int:
         """The model's unit: q0, or the median event size."""
-        return self._simulator.venue.lot_size
+        return self.simulator.venue.lot_size
 
     @property
     def best_bid(self) -> float:
@@ -44,16 +44,16 @@ class MarketView:
 
     @property
     def mid(self) -> float:
-        return self._simulator.venue.currency(self._origin + (self._best(ASK) - self._best(BID)) / 2)
+        return self.simulator.venue.currency(self._origin + (self._best(ASK) - self._best(BID)) / 2)
 
     @property
     def spread(self) -> float:
-        return self._simulator.venue.currency(self._best(ASK) + self._best(BID))
+        return self.simulator.venue.currency(self._best(ASK) + self._best(BID))
 
     @property
     def imbalance(self) -> float:
         """Best bid size less best ask size, over their sum. Own orders count."""
-        exchange = self._simulator.exchange
+        exchange = self.simulator.exchange
         bids, asks = (
             int(exchange["others"][side, self._best(side) & RING_MASK] + exchange["own_touch"][side])
             for side in (BID, ASK)
@@ -62,22 +62,22 @@ class MarketView:
 
     @property
     def position(self) -> int:
-        return int(self._simulator.exchange["ledger"]["position"])
+        return int(self.simulator.exchange["ledger"]["position"])
 
     @property
     def fees(self) -> float:
         """Paid so far, less rebates."""
-        ledger, venue = self._simulator.exchange["ledger"], self._simulator.venue
+        ledger, venue = self.simulator.exchange["ledger"], self.simulator.venue
         return int(ledger["taken"]) * venue.taker_fee + int(ledger["made"]) * venue.maker_fee
 
     @property
     def cash(self) -> float:
         """From 0, after fees."""
-        ticks = int(self._simulator.exchange["ledger"]["cash"]) - self.position * self._origin
-        return self._simulator.venue.currency(ticks) - self.fees
+        ticks = int(self.simulator.exchange["ledger"]["cash"]) - self.position * self._origin
+        return self.simulator.venue.currency(ticks) - self.fees
 
     def book(self, levels: int | None = None) -> "pd.DataFrame":
-        """The known book from the highest price down, or its best `levels` prices a side.
+        """The known book from the highest price down, or its best `levels` prices per side.
 
         Columns: `side` ("bid" or "ask"), `price`, `size`, and `own`, the part of `size` that is the agent's.
         """
@@ -102,10 +102,10 @@ class MarketView:
         return self._log.events(origin)
 
     def _repr_html_(self) -> str | None:
-        return as_html(self._ladder())
+        return as_html(self.ladder())
 
-    def _ladder(self) -> Ladder:
-        exchange = self._simulator.exchange
+    def ladder(self) -> Ladder:
+        exchange = self.simulator.exchange
         own: dict[float, list[tuple[int, int]]] = {}
         for order in self._resting():
             own.setdefault(order["price"], []).append((order["queue_ahead"], order["remaining"]))
@@ -118,29 +118,29 @@ class MarketView:
                     for name, price, size, _ in self._levels(side)
                 ]
             )
-        title = f"{type(self._simulator.venue.model).__name__} market at {self.time:,.3f} s"
-        return Ladder(title, self.tick_size, sides[BID], sides[ASK], self._facts())
+        title = f"{type(self.simulator.venue.model).__name__} market at {self.time:,.3f} s"
+        return Ladder(title, self.tick_size, sides[BID], sides[ASK], self.facts())
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         """The figures under the ladder."""
         places = max(decimals(self.tick_size), 2)
         facts = {
             "imbalance": f"{self.imbalance:+z.2f}",
             "position": f"{self.position:,}",
-            "gain at mid": f"{self.cash + self.position * self.mid:+z,.{places}f}",
+            "P&L at mid": f"{self.cash + self.position * self.mid:+z,.{places}f}",
         }
-        if self._races_lost:
-            facts["races lost"] = f"{self._races_lost:,}"
+        if self.races_lost:
+            facts["races lost"] = f"{self.races_lost:,}"
         return facts
 
     def _resting(self) -> list[dict[str, Any]]:
         """The open own orders, oldest first: `id`, `side`, `price`, `remaining`, `queue_ahead`."""
-        exchange = self._simulator.exchange
+        exchange = self.simulator.exchange
         own_ahead: dict[tuple[int, int], int] = {}
         rows = []
         for order_id, side, level, left, ahead, rank in exchange["orders"][: exchange["open_count"]].tolist():
             if level > exchange["edge"][side]:  # the queue there is not drawn yet
-                ahead = rank * self._simulator.venue.model.depth_laws()[-1].mean
+                ahead = rank * self.simulator.venue.model.depth_distributions()[-1].mean
             earlier = own_ahead.get((side, level), 0)
             own_ahead[side, level] = earlier + left
             place = {
@@ -152,7 +152,7 @@ class MarketView:
         return rows
 
     def _levels(self, side: int) -> list[tuple[str, float, int, int]]:
-        exchange = self._simulator.exchange
+        exchange = self.simulator.exchange
         known = range(self._best(side), int(exchange["edge"][side]) + 1)
         others = {
             level: shares for level in known if (shares := int(exchange["others"][side, level & RING_MASK]))
@@ -172,15 +172,15 @@ class MarketView:
         ]
 
     @property
-    def _races_lost(self) -> int:
-        return int(self._simulator.exchange["ledger"]["races_lost"])
+    def races_lost(self) -> int:
+        return int(self.simulator.exchange["ledger"]["races_lost"])
 
     @property
     def _origin(self) -> int:
-        return int(self._simulator.exchange["origin"])
+        return int(self.simulator.exchange["origin"])
 
     def _best(self, side: int) -> int:
-        return int(self._simulator.exchange["best"][side])
+        return int(self.simulator.exchange["best"][side])
 
     def _price(self, side: int, level: int) -> float:
-        return self._simulator.venue.currency(self._origin + level * (2 * side - 1))
+        return self.simulator.venue.currency(self._origin + level * (2 * side - 1))

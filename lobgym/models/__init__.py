@@ -10,6 +10,7 @@ from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, bundled
 from lobgym.models.base import Model
 from lobgym.models.files import read_market
+from lobgym.models.registry import model_class
 
 MarketLike = PathLike | Model
 _PRESETS = bundled("envs_configs") / "markets"
@@ -31,7 +32,7 @@ def load_market(market: MarketLike, params: Mapping[str, Any] | None = None) -> 
     elif market in presets():
         model = _preset(market)
     elif Path(market).suffix or len(Path(market).parts) > 1 or Path(market).is_file():
-        model = read_market(market)
+        model = read_market(market, model_class)
     else:
         raise unknown("preset", market, presets())
     if params is not None and not (
@@ -43,4 +44,4 @@ def load_market(market: MarketLike, params: Mapping[str, Any] | None = None) -> 
 
 @cache
 def _preset(name: str) -> Model:
-    return read_market(_PRESETS / f"{name}.json")
+    return read_market(_PRESETS / f"{name}.json", model_class)

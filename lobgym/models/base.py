@@ -1,16 +1,15 @@
 """What every model's parameters have in common."""
 
 import hashlib
-import importlib
 from collections.abc import Mapping
 from functools import cached_property
-from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from lobgym.files import PathLike
+from lobgym.models.files import write_market
 from lobgym.settings import Checked, checked
 
 Positive = Annotated[float, Field(gt=0)]
@@ -19,16 +18,16 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Shares = Annotated[int, Field(ge=0, le=2**31 - 1)]
 
 
-class SizeLaw(Checked):
-    """A law over whole numbers of shares. The weights need not sum to 1."""
+class SizeDistribution(Checked):
+    """A distribution over whole numbers of shares. The weights need not sum to 1."""
 
     sizes: tuple[Shares, ...]
     weights: tuple[NonNegative, ...]
 
     @model_validator(mode="after")
-    def _is_a_law(self) -> Self:
+    def _is_a_distribution(self) -> Self:
         if len(self.sizes) != len(self.weights) or not 0 < sum(self.weights) < np.inf:
-            raise ValueError("a size law needs one weight for each size, and some weight above 0")
+            raise ValueError("a size distribution needs one weight for each size, and some weight above 0")
         return self
 
     @property
@@ -36,8 +35,8 @@ class SizeLaw(Checked):
         return float(np.average(self.sizes, weights=self.weights))
 
     @classmethod
-    def of(cls, sizes: Any, weights: Any = None, atoms: int = 64) -> "SizeLaw":
-        """The law of a sample in at most `atoms` sizes. Close, rare sizes merge first, at their mean."""
+    def of(cls, sizes: Any, weights: Any = None, atoms: int = 64) -> "SizeDistribution":
+        """A sample's distribution on at most `atoms` sizes. Close, rare sizes merge at their mean."""
         values, places = np.unique(np.asarray(sizes), return_inverse=True)
         mass = np.bincount(places, weights).astype(float)
         values, mass = values[mass > 0].astype(float), mass[mass > 0] / mass.sum()
@@ -55,7 +54,7 @@ class SizeLaw(Checked):
 
 
 class Model(Checked):
-    """A calibrated market. A subclass adds its parameters, and has a `kernel` module beside it."""
+    """A calibrated market. A subclass adds its parameters, with `kernel` and `tables` modules beside it."""
 
     kind: ClassVar[str]
 
@@ -72,11 +71,7 @@ class Model(Checked):
             raise ValueError(f"price {self.price:g} must be 1 to 1e9 ticks of {self.tick_size:g}")
         return self
 
-    def tables(self) -> np.ndarray:
-        """The parameters as the kernel reads them: one record of its `TABLES` type."""
-        raise NotImplementedError
-
-    def depth_laws(self) -> list[SizeLaw]:
+    def depth_distributions(self) -> list[SizeDistribution]:
         """The stationary queue at the best price and at up to three ticks behind. The last serves beyond."""
         raise NotImplementedError
 
@@ -92,7 +87,7 @@ class Model(Checked):
 
     @property
     def symmetric(self) -> bool:
-        """Whether swapping bids and asks leaves the model's law unchanged."""
+        """Whether swapping bids and asks leaves the model's distribution unchanged."""
         return True
 
     @property
@@ -103,10 +98,6 @@ class Model(Checked):
     def activity(self, seconds: np.ndarray) -> np.ndarray:
         """Expected trading at these clock times, relative to that at time 0."""
         return np.ones(np.shape(seconds))
-
-    @property
-    def kernel(self) -> ModuleType:
-        return importlib.import_module(f"{type(self).__module__.rpartition('.')[0]}.kernel")
 
     @cached_property
     def fingerprint(self) -> str:
@@ -124,9 +115,8 @@ class Model(Checked):
 
     def save(self, path: PathLike) -> None:
         """Write a market file, which `Market`, the environments and the commands all take."""
-        from lobgym.models.files import write_market
-
-        write_market(self, path)
+        parameters = self.model_dump(mode="json", exclude={"provenance"})
+        write_market(path, self.kind, self.provenance, parameters)
 
     def __repr__(self) -> str:
         scalars = (f"{name}={value!r}" for name, value in self if isinstance(value, int | float | str))

@@ -1,36 +1,22 @@
 """Market files: JSON with a format version and the parameters' provenance."""
 
-import importlib
 import json
-import pkgutil
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, plain, read_text, write_text
-from lobgym.models.base import Model
-from lobgym.settings import checked
+from lobgym.settings import Schema, checked
 
 FORMAT_VERSION = 1
 _KEYS = ("format_version", "model", "provenance", "parameters")
 
 
-def model_kinds() -> list[str]:
-    """Each package under `lobgym.models` is a model."""
-    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg]
-
-
-def model_class(kind: object) -> type[Model]:
-    if kind not in model_kinds():
-        raise unknown("model", kind, model_kinds())
-    module = importlib.import_module(f"lobgym.models.{kind}.parameters")
-    return next(value for value in vars(module).values() if getattr(value, "kind", None) == kind)
-
-
-def read_market(path: PathLike) -> Model:
+def read_market(path: PathLike, schema_of: Callable[[object], type[Schema]]) -> Schema:
+    """`schema_of` gives the parameter class for the name of a model."""
     text = read_text(path, "market file")
     try:
-        return _model_from(json.loads(text, object_pairs_hook=_without_repeats))
+        return _model_from(json.loads(text, object_pairs_hook=_without_repeats), schema_of)
     except json.JSONDecodeError as error:
         raise LobgymError(
             f"market file {path}, line {error.lineno}, column {error.colno}: "
@@ -40,18 +26,17 @@ def read_market(path: PathLike) -> Model:
         raise LobgymError(f"market file {path}: {error}") from None
 
 
-def write_market(model: Model, path: PathLike) -> None:
-    """One line a parameter, so that the small ones can be read and edited."""
-    parameters = model.model_dump(mode="json", exclude={"provenance"})
+def write_market(path: PathLike, kind: str, provenance: dict[str, Any], parameters: dict[str, Any]) -> None:
+    """One line for each parameter, so that the small ones can be read and edited."""
     texts = {name: json.dumps(value, separators=(",", ":")) for name, value in parameters.items()}
     ordered = sorted(texts, key=lambda name: len(texts[name]) > 80)
     lines = ",\n".join(f'    "{name}": {texts[name]}' for name in ordered)
-    head = {"format_version": FORMAT_VERSION, "model": model.kind, "provenance": plain(model.provenance)}
+    head = {"format_version": FORMAT_VERSION, "model": kind, "provenance": plain(provenance)}
     opening = json.dumps(head, indent=2, ensure_ascii=False, default=str).removesuffix("\n}")
     write_text(path, f'{opening},\n  "parameters": {{\n{lines}\n  }}\n}}\n')
 
 
-def _model_from(content: Any) -> Model:
+def _model_from(content: Any, schema_of: Callable[[object], type[Schema]]) -> Schema:
     if not isinstance(content, dict) or "format_version" not in content:
         raise LobgymError("it has no format_version, so it is not a lobgym market")
     version = content["format_version"]
@@ -65,7 +50,7 @@ def _model_from(content: Any) -> Model:
     for key in content:
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
-    schema = model_class(content.get("model"))
+    schema = schema_of(content.get("model"))
     if not isinstance(content.get("parameters"), dict):
         raise LobgymError('it needs an object called "parameters"')
     return checked(

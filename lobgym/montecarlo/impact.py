@@ -13,9 +13,9 @@ from lobgym.market.venue import MAX_SECONDS, Venue, key_of
 from lobgym.market.view import TRADER_SIDES
 from lobgym.models import MarketLike
 from lobgym.montecarlo.script import STEP, even_children, follow, path_keys
-from lobgym.parallel import chunks, map_in_order
+from lobgym.runs.parallel import chunks, map_in_order
 
-_PATHS_A_CHUNK = 32
+_PATHS_PER_CHUNK = 32
 _SAMPLES = 100  # during the order, and again after it
 
 
@@ -66,7 +66,7 @@ def impact(
     sign = 1 if side == "buy" else -1
     script = _script(sign * even_children(quantity, children), duration, after)
     work = partial(_moments, venue, script, key_of(seed))
-    parts = chunks(paths, _PATHS_A_CHUNK)
+    parts = chunks(paths, _PATHS_PER_CHUNK)
     moments = map_in_order(work, parts, workers, executor, checkpoint, "Impact" if progress else None)
     total, squares = reduce(np.add, moments)
     mean = total / paths

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.gateway import AT_MARKET, arrive, retract, send
-from lobgym.engine.jit import jit, per_model
-from lobgym.engine.ladder import best_of_others, others_at, touch, twice_mid
+from lobgym.engine.account import wealth
+from lobgym.engine.book import best_of_others, others_at, touch, twice_mid
+from lobgym.engine.compile.jit import jit, per_model
+from lobgym.engine.gateway import AT_MARKET, cancel, send, submit, travel
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
-from lobgym.engine.own_orders import wealth
+from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID, FAR
 from lobgym.engine.tape import NO_TAPE
 from lobgym.market.simulator import Simulator
@@ -84,14 +84,13 @@ def _act(state: Record, tables: Record, tape: np.ndarray, step: Record) -> None:
         level = min(level, exchange.orders[slot].level)
     if step.order != WITHDRAW and slot >= 0 and exchange.orders[slot].level == level:
         return
-    send(state, tables, tape, side, AT_MARKET, 0, False, cap)  # the messages travel together
+    travel(state, tables, tape)
     slot = _own_slot(exchange, side)
     if slot >= 0:
-        retract(state, tables, tape, slot, exchange.orders[slot].left)
+        cancel(state, tables, tape, slot, exchange.orders[slot].left)
     size = min(abs(step.shares), cap - sign * exchange.ledger.position)
     if step.order != WITHDRAW and size > 0:
-        exchange.last_id += 1
-        arrive(state, tables, tape, side, level, size, True)
+        submit(state, tables, tape, side, level, size, True)
 
 
 @per_model

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lobgym.engine.tape import MAX_LEVELS
 from lobgym.errors import LobgymError, number, whole_number
-from lobgym.market import Market
+from lobgym.market.market import Market
 from lobgym.market.options import MarketOptions
 from lobgym.models import MarketLike
 from lobgym.settings import checked
@@ -35,7 +35,7 @@ def simulate(
     if events is not None:
         events = whole_number("events", events, 1, MAX_ROWS)
     elif seconds is not None:
-        expected = number("seconds", seconds, 0) * run._simulator.venue.scales.events_per_second
+        expected = number("seconds", seconds, 0) * run.simulator.venue.scales.events_per_second
         if expected > MAX_ROWS:
             raise LobgymError(
                 f"{seconds:g} seconds are about {expected:.2g} events; a table holds {MAX_ROWS:,}"

@@ -14,7 +14,7 @@ _LAGS = np.geomspace(1e-8, CUTOFF_SECONDS, 120)
 
 
 def shared_rates(kernels: Sequence[Kernel]) -> np.ndarray:
-    """Rising rates a second, evenly spaced in logarithm. Exponential kernels keep their own if that helps."""
+    """Rising rates per second, log-spaced. Exponential kernels keep their own if that helps."""
     initial = [kernel.beta * (kernel.gamma or 1 / _FASTEST_OVER_PEAK) for kernel in kernels]
     exact = sorted({kernel.beta for kernel in kernels if kernel.gamma is None})
     slowest = min([_SLOWEST_RATE, *initial])

@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record, exponential
-from lobgym.engine.jit import inline, jit
-from lobgym.models.hawkes.exponentials import DECAYS
-from lobgym.models.hawkes.lanes import (
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.compile.simd import (
     WIDTH,
     at_least,
     first_above,
@@ -23,6 +21,8 @@ from lobgym.models.hawkes.lanes import (
     running_sum,
     store,
 )
+from lobgym.engine.rng import Record, exponential
+from lobgym.models.hawkes.exponentials import DECAYS
 from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, MAX_PERIODS, PERIOD_SECONDS
 
 BOUND = DECAYS  # its first DECAYS lanes are for events in the book, the others for those inside the spread
@@ -34,7 +34,7 @@ _NEVER_SUBNORMAL = 1e-12
 INTENSITY_TABLES = [
     ("jumps", "f4", (EVENT_COUNT, ROWS, WIDTH)),
     ("baselines", "f4", (WIDTH,)),
-    ("halvings", "f4", (WIDTH,)),  # minus the halvings a second of each lane of the bound
+    ("halvings", "f4", (WIDTH,)),  # minus the halvings per second of each lane of the bound
     ("lifetimes", "f4", (WIDTH,)),
     ("in_book", "f4", (2, WIDTH)),  # 1 in the lanes of those events; then in their lanes of the bound
     ("inside", "f4", (2, WIDTH)),
@@ -75,11 +75,11 @@ def fade(memory: Record, tables: Record, seconds: float) -> Any:
 
 
 @inline
-def choose(memory: Record, intensities: Any, luck: float) -> Any:
+def choose(memory: Record, intensities: Any, sample: float) -> Any:
     """The event that a candidate turns out to be, given a uniform number. EVENT_COUNT or more is none."""
     bound = running_sum(load(memory.excitation, BOUND) * load(memory.gains, 1))
     shares = running_sum(at_least(intensities, 0.0) * load(memory.gains, 0))
-    return first_above(shares, (lane(bound, WIDTH - 1) + np.float32(memory.base_rate)) * np.float32(luck))
+    return first_above(shares, (lane(bound, WIDTH - 1) + np.float32(memory.base_rate)) * np.float32(sample))
 
 
 @inline
@@ -99,8 +99,8 @@ def schedule(state: Record, tables: Record) -> None:
     Each exponential has a finite mass. With the masses end to end, one draw skips all that have no point.
     """
     exchange, memory = state.exchange, state.memory
-    wait = min(exponential(exchange.market_draws) * memory.base_gap, memory.period_end - exchange.time)
-    reach = exponential(exchange.market_draws)
+    wait = min(exponential(exchange.market_rng) * memory.base_gap, memory.period_end - exchange.time)
+    reach = exponential(exchange.market_rng)
     masses = load(memory.excitation, BOUND) * (load(memory.gains, 1) * load(tables.lifetimes, 0))
     ends = running_sum(masses)
     for _ in range(WIDTH):
@@ -109,7 +109,7 @@ def schedule(state: Record, tables: Record) -> None:
             break
         left = min((lane(ends, part) - np.float32(reach)) / lane(masses, part), np.float32(1.0))
         wait = min(wait, -math.log(left) * tables.lifetimes[part])
-        reach = lane(ends, part) + exponential(exchange.market_draws)
+        reach = lane(ends, part) + exponential(exchange.market_rng)
     memory.wait = max(wait, 0.0)
     exchange.memory_time, exchange.next_time = exchange.time, exchange.time + memory.wait
 

@@ -6,12 +6,12 @@ queue sizes, so a single own share would otherwise hold a price, or lead it away
 
 import numpy as np
 
-from lobgym.engine.draws import ALIAS, Record, exponential, halves, pick, uniform
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import lay
+from lobgym.engine.book import lay
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.compile.simd import load, store, swap_pairs
 from lobgym.engine.matching import adjust, post, trade
-from lobgym.engine.state import ADD, ASK, BID, FAR, TRADE
-from lobgym.models.hawkes.anchor import ANCHOR_MEMORY, ANCHOR_TABLES, closing_side, drop_anchor
+from lobgym.engine.rng import ALIAS, Record, exponential, halves, pick, uniform
+from lobgym.engine.state import ASK, BID, FAR
 from lobgym.models.hawkes.intensity import (
     BOUND,
     EVENT_COUNT,
@@ -25,16 +25,23 @@ from lobgym.models.hawkes.intensity import (
     schedule,
     set_gains,
 )
-from lobgym.models.hawkes.lanes import load, store, swap_pairs
+from lobgym.models.hawkes.own_impact import (
+    ANCHOR_MEMORY,
+    ANCHOR_TABLES,
+    closing_side,
+    drop_anchor,
+    on_own_order,
+)
 from lobgym.models.hawkes.parameters import (
     CANCEL_TOP,
     LIMIT_INSIDE,
-    LIMIT_TOP,
     MARKET,
     MAX_SPIKES,
     TYPES,
 )
 from lobgym.models.hawkes.queues import QUEUE_MEMORY, begin, follow, join_or_leave, queue_at
+
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_order", "start"]
 
 TABLES = np.dtype(
     [
@@ -69,9 +76,9 @@ def start(state: Record, tables: Record) -> None:
 
 
 @inline
-def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
+def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
-    which, how_large = halves(exchange.market_draws)
+    which, how_large = halves(exchange.market_rng)
     event = choose(memory, fade(memory, tables, memory.wait), which * 2.0**-32)
     memory.age += memory.wait
     moved = exchange.time >= memory.period_end
@@ -81,12 +88,12 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
     if event < EVENT_COUNT:
         kind, side = event >> 1, event & 1
         spike = pick(tables.spikes[kind], how_large)
-        geometric = 1 + np.int64(exponential(exchange.market_draws) * tables.geometric_scales[kind])
+        geometric = 1 + np.int64(exponential(exchange.market_rng) * tables.geometric_scales[kind])
         size = spike + (geometric & -np.int64(spike == 0))
         if kind >= MARKET:
             moved, made, hit, limit = True, exchange.ledger.made, side, FAR
             if kind == LIMIT_INSIDE:  # only the agent can be in its way
-                side = closing_side(state, tables, side, uniform(exchange.depth_draws))
+                side = closing_side(state, tables, side, uniform(exchange.depth_rng))
                 hit, limit = 1 - side, 1 - memory.top[side]
             size -= trade(exchange, tape, hit, size, limit, 0)
             if exchange.ledger.made != made:
@@ -107,31 +114,6 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
         set_gains(memory, tables, memory.top[BID] + memory.top[ASK])
     schedule(state, tables)
     return event < EVENT_COUNT
-
-
-@jit
-def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
-    """Under the linear rule only trades excite. Orders and cancellations cost nothing, so any push that
-    they gave the price could be repeated without limit."""
-    exchange, memory = state.exchange, state.memory
-    event, weight = LIMIT_INSIDE, 1.0
-    if kind == TRADE:
-        event = MARKET
-        drop_anchor(state)
-        if exchange.rules.linear_flow:
-            used = max(memory.own_weight_clock - exchange.time, 0.0)
-            weight = min(size / tables.mean_trade, (1.0 - used) * tables.own_weight_limit)
-            memory.own_weight_clock = exchange.time + used + weight / tables.own_weight_limit
-    elif exchange.rules.linear_flow or distance > 1:
-        weight = 0.0
-    elif distance >= 0:
-        event = (LIMIT_TOP if kind == ADD else CANCEL_TOP) + distance
-    weight *= exchange.rules.self_impact
-    top = memory.top[side]
-    follow(state, side, tables.orders_per_queue)
-    if weight > 0.0 or memory.top[side] != top:
-        memory.own_weights[2 * event + side] += max(weight, 0.0)
-        interrupt(state)
 
 
 @jit

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from lobgym.errors import unknown
-from lobgym.models.base import Model, SizeLaw
+from lobgym.models.base import Model, SizeDistribution
 from lobgym.settings import Checked
 
 TYPES = ("limit_top", "limit_deep", "cancel_top", "cancel_deep", "market", "limit_inside")
@@ -51,7 +51,7 @@ class Kernel(Checked):
     @model_validator(mode="after")
     def _outlasts_the_clock(self) -> Self:
         if self.beta * (self.gamma or 1) > 1e8:
-            raise ValueError("a kernel's beta × gamma must be at most 1e8 a second")
+            raise ValueError("a kernel's beta × gamma must be at most 1e8 per second")
         return self
 
     def integral(self, seconds: Any = CUTOFF_SECONDS) -> Any:
@@ -111,10 +111,10 @@ class Hawkes(Model):
 
     baselines: dict[str, Rate]
     poisson_rates: dict[str, Rate]
-    """Events a second by event. For orders inside the spread, while it is two ticks wide."""
+    """Events per second by event. For orders inside the spread, while it is two ticks wide."""
     kernels: tuple[Kernel, ...] = Field(max_length=8 * len(EVENTS) ** 2)
     order_sizes: dict[str, SpikedGeometric]
-    queue_sizes: dict[str, SpikedGeometric | SizeLaw]
+    queue_sizes: dict[str, SpikedGeometric | SizeDistribution]
     """The stationary queue at the best price ("top") and behind it ("deep")."""
 
     @model_validator(mode="after")
@@ -129,7 +129,10 @@ class Hawkes(Model):
         if self.base_rates()[: 2 * LIMIT_INSIDE].sum() < 1e-6:
             name = "baselines" if self.arrivals == "hawkes" else "poisson_rates"
             raise ValueError(f"{name} are all 0 at a spread of one tick, so nothing could ever happen")
-        if any(isinstance(law, SizeLaw) and min(law.sizes) < 1 for law in self.queue_sizes.values()):
+        if any(
+            isinstance(distribution, SizeDistribution) and min(distribution.sizes) < 1
+            for distribution in self.queue_sizes.values()
+        ):
             raise ValueError("each of queue_sizes must be at least one share")
         trades = self.order_sizes["market"]
         if max([1 / trades.p, *trades.spikes]) > _LARGEST_SWEEP * self.queue_sizes["deep"].mean:
@@ -187,7 +190,9 @@ class Hawkes(Model):
         share excites add to it.
         """
         offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
-        return _TICKS_A_QUEUE / self.depth_laws()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
+        return (
+            _TICKS_A_QUEUE / self.depth_distributions()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
+        )
 
     @property
     def own_weight_limit(self) -> float:
@@ -202,14 +207,14 @@ class Hawkes(Model):
         """How many events each one sets off, directly or not, at that factor for the time of day."""
         return np.linalg.inv(np.eye(len(EVENTS)) - factor * self.norms(exciting_only=True)).sum(axis=0) - 1
 
-    def tables(self) -> np.ndarray:
-        from lobgym.models.hawkes.tables import build_tables
-
-        return build_tables(self)
-
-    def depth_laws(self) -> list[SizeLaw]:
-        laws = [self.queue_sizes[name] for name in ("top", "deep")]
-        return [law if isinstance(law, SizeLaw) else SizeLaw.of(*law.atoms()) for law in laws]
+    def depth_distributions(self) -> list[SizeDistribution]:
+        distributions = [self.queue_sizes[name] for name in ("top", "deep")]
+        return [
+            distribution
+            if isinstance(distribution, SizeDistribution)
+            else SizeDistribution.of(*distribution.atoms())
+            for distribution in distributions
+        ]
 
     @property
     def symmetric(self) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import move_edge
+from lobgym.engine.book import move_edge
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
 from lobgym.engine.state import RING, RING_MASK
 
 CAPACITY = 256
@@ -29,7 +29,7 @@ def queue_at(memory: Record, side: int, level: int) -> Record:
 
 
 @inline
-def join_or_leave(queue: Record, leaves: bool, size: int, luck: int) -> Any:
+def join_or_leave(queue: Record, leaves: bool, size: int, sample: int) -> Any:
     """Add an order of `size`, or take out the one that 32 random bits pick. Returns the change in shares."""
     count = queue.count
     if count == CAPACITY:  # the two newest orders become one
@@ -37,7 +37,7 @@ def join_or_leave(queue: Record, leaves: bool, size: int, luck: int) -> Any:
         queue.orders[count - 1] += queue.orders[count]
     # Sizes are independent of age, so the newest order may fill the gap. A branch would be misguessed.
     mask = -np.int64(leaves)
-    place = (count + (((luck * count >> 32) - count) & mask)) & (CAPACITY - 1)
+    place = (count + (((sample * count >> 32) - count) & mask)) & (CAPACITY - 1)
     change = size - ((queue.orders[place] + size) & mask)
     queue.orders[place] = size + ((queue.orders[(count - 1) & (CAPACITY - 1)] - size) & mask)
     queue.count = count + 1 + 2 * mask

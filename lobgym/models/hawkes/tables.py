@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lobgym.engine.draws import alias_table
+from lobgym.engine.rng import alias_table
 from lobgym.models.hawkes.exponentials import DECAYS, jumps, shared_rates
 from lobgym.models.hawkes.intensity import BOUND, EVENT_COUNT, FIRST_INSIDE, TABLED_SPREADS
 from lobgym.models.hawkes.kernel import TABLES
@@ -38,12 +38,12 @@ def build_tables(model: Hawkes) -> np.ndarray:
     constant, trades = model.sizes == "constant", model.order_sizes["market"]
     tables["mean_trade"] = trades.median if constant else trades.mean
     tables["own_weight_limit"] = model.own_weight_limit
-    for name, law in model.order_sizes.items():
-        weights = {law.median: 1.0} if constant else {0: 1 - law.p, **law.spikes}
+    for name, distribution in model.order_sizes.items():
+        weights = {distribution.median: 1.0} if constant else {0: 1 - distribution.p, **distribution.spikes}
         tables["spikes"][TYPES.index(name)] = alias_table(
             list(weights), list(weights.values()), MAX_SPIKES + 1
         )
-        tables["geometric_scales"][TYPES.index(name)] = -1 / np.log1p(-law.p)
+        tables["geometric_scales"][TYPES.index(name)] = -1 / np.log1p(-distribution.p)
     return array
 
 

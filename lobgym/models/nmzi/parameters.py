@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lobgym.models.base import Model, SizeLaw
+from lobgym.models.base import Model, SizeDistribution
 
 MAX_ORDERS = 1024
 Rate = Annotated[float, Field(ge=1e-6, le=1e3)]
@@ -33,29 +33,24 @@ class NMZI(Model):
     """Seconds between events."""
 
     @property
-    def orders_a_tick(self) -> float:
+    def orders_per_tick(self) -> float:
         return self.limit_rate / self.cancel_rate
 
     @model_validator(mode="after")
     def _book_is_neither_bare_nor_too_full(self) -> Self:
-        if not 1 <= self.orders_a_tick * self.grid <= 0.75 * MAX_ORDERS:
+        if not 1 <= self.orders_per_tick * self.grid <= 0.75 * MAX_ORDERS:
             raise ValueError(
-                f"limit_rate x grid / cancel_rate gives {self.orders_a_tick * self.grid:.3g} orders, "
+                f"limit_rate x grid / cancel_rate gives {self.orders_per_tick * self.grid:.3g} orders, "
                 f"and it must be 1 to {0.75 * MAX_ORDERS:.0f}: change the grid"
             )
         return self
 
-    def tables(self) -> np.ndarray:
-        limits = self.limit_rate * self.grid
-        row = limits, 2 * self.market_rate, self.cancel_rate, self.alpha, math.exp(-self.beta), self.mean_gap
-        return np.array([(*row, self.grid, self.lot_size)], self.kernel.TABLES)
-
-    def depth_laws(self) -> list[SizeLaw]:
+    def depth_distributions(self) -> list[SizeDistribution]:
         """Far from the price, a level holds a Poisson number of orders."""
-        mean = self.orders_a_tick
+        mean = self.orders_per_tick
         counts = range(int(mean + 8 * mean**0.5) + 4)
-        chances = [math.exp(count * math.log(mean) - mean - math.lgamma(count + 1)) for count in counts]
-        return [SizeLaw.of(np.array(counts) * self.lot_size, chances, atoms=len(counts))]
+        probabilities = [math.exp(count * math.log(mean) - mean - math.lgamma(count + 1)) for count in counts]
+        return [SizeDistribution.of(np.array(counts) * self.lot_size, probabilities, atoms=len(counts))]
 
     @property
     def memory_events(self) -> int:

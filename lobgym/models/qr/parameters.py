@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lobgym.models.base import Model, NonNegative, Probability, Shares, SizeLaw
+from lobgym.models.base import Model, NonNegative, Probability, Shares, SizeDistribution
 from lobgym.settings import Checked
 
 EVENTS = ("add_1", "add_2", "cancel_1", "cancel_2", "trade", "create")
@@ -75,8 +75,8 @@ class QR(Model):
     size_law_of: tuple[tuple[Index, ...], ...]
     """[cell, event]: places in `mixtures` and `size_laws`."""
     mixtures: tuple[Mixture, ...] = Field(min_length=1, max_length=MAX_LAWS)
-    size_laws: tuple[SizeLaw, ...] = Field(min_length=1, max_length=MAX_LAWS)
-    queue_laws: tuple[SizeLaw, ...] = Field(min_length=LEVELS, max_length=LEVELS)
+    size_laws: tuple[SizeDistribution, ...] = Field(min_length=1, max_length=MAX_LAWS)
+    queue_laws: tuple[SizeDistribution, ...] = Field(min_length=LEVELS, max_length=LEVELS)
     """The stationary queue at the best price and at each tick behind it."""
     expected_moves: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = ()
     """[spread class, bid node, ask node], flattened: the ticks that the mid has yet to move, on average and
@@ -107,7 +107,10 @@ class QR(Model):
                 raise ValueError(f"{name} must have {cells} rows of {len(EVENTS)}, one for each cell")
         if np.max(self.mixture_of) >= len(self.mixtures) or np.max(self.size_law_of) >= len(self.size_laws):
             raise ValueError("mixture_of or size_law_of points past the end of its list")
-        if any(len(law.sizes) > MAX_SIZE_ATOMS or min(law.sizes) < 1 for law in self.size_laws):
+        if any(
+            len(distribution.sizes) > MAX_SIZE_ATOMS or min(distribution.sizes) < 1
+            for distribution in self.size_laws
+        ):
             raise ValueError(f"each of size_laws needs at most {MAX_SIZE_ATOMS} sizes, all above 0")
         if len(self.expected_moves) not in (0, SPREAD_CLASSES * QUEUE_NODES**2):
             raise ValueError(
@@ -119,12 +122,7 @@ class QR(Model):
             raise ValueError("probabilities has a cell in which nothing can happen")
         return self
 
-    def tables(self) -> np.ndarray:
-        from lobgym.models.qr.tables import build_tables
-
-        return build_tables(self)
-
-    def depth_laws(self) -> list[SizeLaw]:
+    def depth_distributions(self) -> list[SizeDistribution]:
         return list(self.queue_laws)
 
     @property

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from lobgym.engine.draws import alias_table
-from lobgym.models.qr.kernel import CELL, DECAYS, EVENT_SLOTS, NORMAL_QUANTILES, TABLES
+from lobgym.engine.rng import alias_table
+from lobgym.models.qr.feedback import DECAYS
+from lobgym.models.qr.kernel import CELL, EVENT_SLOTS, NORMAL_QUANTILES, TABLES
 from lobgym.models.qr.parameters import (
     EVENTS,
     IMBALANCE_BINS,
@@ -20,12 +21,12 @@ from lobgym.models.qr.parameters import (
 
 _EVENT_CODES = (8 * np.arange(2)[:, None] + np.arange(len(EVENTS))).ravel()
 _STEPS_PER_TAU = 100
-_LARGEST_OWN_BIAS = np.log(2)  # own flow at most doubles the chance of a trade against it
+_LARGEST_OWN_BIAS = np.log(2)  # own flow at most doubles the probability of a trade against it
 
 
 @cache
 def exponential_sum(tau: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    """Rates a second and weights of the exponentials that stand for (1 + t/tau)^-beta, as in appendix D.
+    """Rates per second and weights of the exponentials that stand for (1 + t/tau)^-beta, as in appendix D.
 
     The half-lives are the paper's, 0.01 s to 1,000 s, at its tau of 50 s, and scale with tau.
     """
@@ -53,25 +54,25 @@ def build_tables(model: QR) -> np.ndarray:
     tables["decays"] = np.exp(-rates * tables["decay_step"])
     cells = tables["cells"].reshape(SPREAD_CLASSES, MAX_DEPTH_BINS, 2, IMBALANCE_BINS)
     cells[:, : len(model.depth_edges) + 1] = _cells(model)
-    for place, law in enumerate(model.size_laws):
-        tables["sizes"][place] = alias_table(law.sizes, law.weights, MAX_SIZE_ATOMS)
+    for place, distribution in enumerate(model.size_laws):
+        tables["sizes"][place] = alias_table(distribution.sizes, distribution.weights, MAX_SIZE_ATOMS)
     for place, mixture in enumerate(model.mixtures):
         _fill_mixture(tables["mixtures"][place], mixture)
     return array
 
 
 def _cells(model: QR) -> np.ndarray:
-    chances, gaps, mixtures, laws = (
+    probabilities, gaps, mixtures, distributions = (
         model.both_sides(table).reshape(-1, len(_EVENT_CODES))
         for table in (model.probabilities, model.mean_gaps, model.mixture_of, model.size_law_of)
     )
-    chances = chances / chances.sum(axis=1, keepdims=True)
-    cells = np.zeros(len(chances), CELL)
-    cells["events"] = [alias_table(_EVENT_CODES, row, EVENT_SLOTS) for row in chances]
-    cells["size_law"][:, _EVENT_CODES], cells["mixture"][:, _EVENT_CODES] = laws, mixtures
-    cell_gaps = (chances * gaps).sum(axis=1, keepdims=True)
+    probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
+    cells = np.zeros(len(probabilities), CELL)
+    cells["events"] = [alias_table(_EVENT_CODES, row, EVENT_SLOTS) for row in probabilities]
+    cells["size_law"][:, _EVENT_CODES], cells["mixture"][:, _EVENT_CODES] = distributions, mixtures
+    cell_gaps = (probabilities * gaps).sum(axis=1, keepdims=True)
     cells["mean_gap"][:, _EVENT_CODES] = cell_gaps if model.clock == "exponential" else gaps
-    cells["trade_chance"] = chances[:, TRADE :: len(EVENTS)]
+    cells["trade_probability"] = probabilities[:, TRADE :: len(EVENTS)]
     return cells.reshape(model.cell_shape)
 
 

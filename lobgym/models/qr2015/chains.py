@@ -11,7 +11,7 @@ from lobgym.models.qr2015.parameters import LONGEST_OUTLOOK, QR2015, QUEUES
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ExpectedMoves:
     """Where the reference price is expected to end up, in ticks from where it is."""
 
     by_queues: np.ndarray
@@ -19,7 +19,7 @@ class Outlook:
     after_move: float
     """What a move up is worth: less than a tick if the book that it leaves tends to undo it."""
     per_share: float
-    """The lasting impact of a share bought."""
+    """The permanent impact of a share bought."""
 
 
 def generator(rises: tuple[np.ndarray, np.ndarray], falls: tuple[np.ndarray, np.ndarray]) -> sparse.csc_array:
@@ -37,7 +37,7 @@ def generator(rises: tuple[np.ndarray, np.ndarray], falls: tuple[np.ndarray, np.
 
 
 def first_two_law(model: QR2015) -> np.ndarray:
-    """Model IIa's invariant law as [first queue, second queue], with the reference price fixed."""
+    """Model IIa's invariant distribution as [first queue, second queue], with the reference price fixed."""
     variant = model.replace(variant="IIa")
     first = variant.intensities(0)[0].rates()[:, None]
     second = np.array([table.rates() for table in variant.intensities(1)])[
@@ -49,11 +49,11 @@ def first_two_law(model: QR2015) -> np.ndarray:
     return spsolve(balance.tocsc(), np.eye(1, balance.shape[0])[0]).reshape(second.shape[:2])
 
 
-def outlook(model: QR2015) -> Outlook:
-    """From the two first queues. A second queue that becomes the first is given its invariant law."""
+def expected_moves(model: QR2015) -> ExpectedMoves:
+    """From the two first queues. A second queue that becomes the first has its invariant distribution."""
     sizes = np.arange(min(len(model.independent[0].add), LONGEST_OUTLOOK + 1))
     if not model.theta:
-        return Outlook(np.zeros((len(sizes), len(sizes))), 1.0, 0.0)
+        return ExpectedMoves(np.zeros((len(sizes), len(sizes))), 1.0, 0.0)
     tables = np.array([table.rates()[sizes] for table in model.intensities(0)])
     asks = tables[np.searchsorted([0, model.small_queue, model.large_queue], sizes) % len(tables)]
     rises, falls = _rises_and_falls(asks.transpose(1, 0, 2), asks)
@@ -64,22 +64,32 @@ def outlook(model: QR2015) -> Outlook:
     ending = (
         up + up.T
     ).ravel() + 1e-12 * tables.max()  # the last term keeps a price that never moves solvable
-    lean = spsolve((sparse.diags_array(ending) - generator(rises, falls)).tocsc(), (up - up.T).ravel())
-    lean = lean.reshape(up.shape)
-    lean = np.clip((lean - lean.T) / 2, -1, 1)
+    drift = spsolve((sparse.diags_array(ending) - generator(rises, falls)).tocsc(), (up - up.T).ravel())
+    drift = drift.reshape(up.shape)
+    drift = np.clip((drift - drift.T) / 2, -1, 1)
 
-    laws = [model.invariant_law(queue) for queue in range(QUEUES)]
-    inherited = np.ceil(np.arange(len(laws[1])) * model.event_sizes[1] / model.event_sizes[0]).astype(int)
-    undone = (1 - model.theta_reinit) * laws[1] @ lean[0, np.minimum(inherited, sizes[-1])]
+    distributions = [model.invariant_law(queue) for queue in range(QUEUES)]
+    inherited = np.ceil(
+        np.arange(len(distributions[1])) * model.event_sizes[1] / model.event_sizes[0]
+    ).astype(int)
+    undone = (1 - model.theta_reinit) * distributions[1] @ drift[0, np.minimum(inherited, sizes[-1])]
     after_move = 1 / (1 - min(undone, 0.5))
-    by_queues = after_move * lean
+    by_queues = after_move * drift
 
     one_less = by_queues[:, :-1].copy()
     one_less[:, 0] += model.theta * (after_move - one_less[:, 0])
-    slope = laws[0][sizes] @ (one_less - by_queues[:, 1:]) @ laws[0][sizes[1:]] / model.event_sizes[0]
+    slope = (
+        distributions[0][sizes]
+        @ (one_less - by_queues[:, 1:])
+        @ distributions[0][sizes[1:]]
+        / model.event_sizes[0]
+    )
     # A sweep must pay for at least half of the impact that it leaves, or going back and forth would earn.
-    deepest = max(law @ np.arange(len(law)) * unit for law, unit in zip(laws, model.event_sizes, strict=True))
-    return Outlook(by_queues, after_move, float(np.clip(slope, 0, 1 / max(deepest, 1))))
+    deepest = max(
+        distribution @ np.arange(len(distribution)) * unit
+        for distribution, unit in zip(distributions, model.event_sizes, strict=True)
+    )
+    return ExpectedMoves(by_queues, after_move, float(np.clip(slope, 0, 1 / max(deepest, 1))))
 
 
 def _rises_and_falls(first: np.ndarray, second: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:

@@ -1,51 +1,30 @@
-"""The 2015 model's events, and Model III's moves of the reference price.
-
-By the paper's rules an own order's lasting impact depends on how it is cut up, and a resting one pushes the
-price for nothing; both can be milked. The linear rule therefore keeps an account, `memory.owed`, of whatever
-own orders do to the expected price beyond a fixed amount for each share filled, and the next move of the
-reference price settles it.
-"""
+"""The 2015 model's events, and Model III's moves of the reference price."""
 
 import math
 
 import numpy as np
 
-from lobgym.engine.draws import Record, exponential, halves, uniform
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import lay, move_edge, others_at, own_at
+from lobgym.engine.book import lay, move_edge, others_at, own_at
+from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade, withdraw
+from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ADD, ASK, BID, FAR, RING_MASK, TRADE
+from lobgym.models.qr2015.own_impact import MAX_LAG, keeps_account, on_own_order, owe
 from lobgym.models.qr2015.parameters import QUEUES
 from lobgym.models.qr2015.queues import (
     MEMORY,
     TABLES,
+    expected_move,
+    expected_move_at,
     in_units,
     measure,
     nearest,
-    outlook,
-    outlook_at,
     pull,
     rates_at,
     sum_rates,
 )
 
-__all__ = ["MEMORY", "TABLES", "fire", "mirror", "react", "start"]
-
-_MAX_LAG = 64  # ticks that the reference price may trail the book by, whatever θ is
-
-
-@inline
-def _keeps_account(exchange: Record, tables: Record) -> bool:
-    return tables.theta > 0 and (exchange.rules.linear_flow or not exchange.rules.self_impact)
-
-
-@jit
-def _owe(state: Record, tables: Record, ticks: float) -> None:
-    """Add `ticks` and the impact of new fills. The price moves once it is expected a whole tick away."""
-    exchange, memory = state.exchange, state.memory
-    filled, memory.position = exchange.ledger.position - memory.position, exchange.ledger.position
-    memory.owed += ticks + exchange.rules.self_impact * tables.per_share * filled
-    memory.moving |= abs(memory.owed + outlook(memory, tables, 0)) >= 1
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_order", "start"]
 
 
 @jit
@@ -75,11 +54,11 @@ def _shift_side(state: Record, tables: Record, tape: np.ndarray, side: int, redr
     shares = others_at(exchange, side, memory.first[side])
     if redraw:
         for queue in range(QUEUES - 1, -1, -1):
-            units, chance = 0, uniform(exchange.depth_draws)
-            while units < tables.longest[queue] and tables.laws[queue, units] <= chance:
+            units, probability = 0, uniform(exchange.depth_rng)
+            while units < tables.longest[queue] and tables.distributions[queue, units] <= probability:
                 units += 1
             unit, level = tables.event_sizes[queue], memory.first[side] + queue
-            shares = max(units * unit - int(uniform(exchange.depth_draws) * unit), 0)  # units are rounded up
+            shares = max(units * unit - int(uniform(exchange.depth_rng) * unit), 0)  # units are rounded up
             _resize(exchange, tape, side, level, shares - others_at(exchange, side, level))
     _keep_three_queues(state, side)
     return in_units(tables, 0, shares)
@@ -90,11 +69,11 @@ def _move_reference(state: Record, tables: Record, tape: np.ndarray) -> bool:
     """Make the move that is due, and say whether the book was drawn afresh."""
     exchange, memory = state.exchange, state.memory
     ticks, resting = memory.due, exchange.open_count > 0
-    redraw = uniform(exchange.depth_draws) < tables.theta_reinit or abs(ticks) > _MAX_LAG
-    chance = min(abs(memory.owed), 1.0) if ticks else 1.0
-    if chance and _keeps_account(exchange, tables) and uniform(exchange.depth_draws) < chance:
-        expected = ticks * tables.after_move if ticks else outlook(memory, tables, 0)
-        ticks = math.floor(expected + memory.owed / chance + uniform(exchange.depth_draws))
+    redraw = uniform(exchange.depth_rng) < tables.theta_reinit or abs(ticks) > MAX_LAG
+    probability = min(abs(memory.owed), 1.0) if ticks else 1.0
+    if probability and keeps_account(exchange, tables) and uniform(exchange.depth_rng) < probability:
+        expected = ticks * tables.after_move if ticks else expected_move(memory, tables, 0)
+        ticks = math.floor(expected + memory.owed / probability + uniform(exchange.depth_rng))
         redraw = True  # a fresh book leans neither way
     memory.moving, memory.due, memory.owed = False, 0, 0.0
     memory.first[ASK] += ticks
@@ -106,8 +85,8 @@ def _move_reference(state: Record, tables: Record, tape: np.ndarray) -> bool:
         bids, asks = (bids, units) if side == ASK else (units, asks)
     for side in range(2):
         measure(state, tables, side)
-    if resting and _keeps_account(exchange, tables):
-        _owe(state, tables, outlook_at(tables, bids, asks) - outlook(memory, tables, 0))
+    if resting and keeps_account(exchange, tables):
+        owe(state, tables, expected_move_at(tables, bids, asks) - expected_move(memory, tables, 0))
     return redraw
 
 
@@ -116,20 +95,20 @@ def _any_event(state: Record, tables: Record, tape: np.ndarray, kind: int, side:
     exchange, memory = state.exchange, state.memory
     level, size, sign = memory.first[side] + queue, tables.event_sizes[queue], 1 if kind == ADD else -1
     others, own = others_at(exchange, side, level), own_at(exchange, side, level)
-    before, disturbed = nearest(memory, side), exchange.open_count > 0 and _keeps_account(exchange, tables)
+    before, disturbed = nearest(memory, side), exchange.open_count > 0 and keeps_account(exchange, tables)
     memory.units[side, queue] += sign
-    undisturbed = outlook(memory, tables, pull(memory, side, before)) if disturbed else 0.0
+    undisturbed = expected_move(memory, tables, pull(memory, side, before)) if disturbed else 0.0
     if kind == TRADE and level <= memory.front[side]:
         changed = trade(exchange, tape, side, size, level, 0) > 0
-    elif kind != ADD and own and uniform(exchange.depth_draws) * (own + others) < own:  # assumption 4
+    elif kind != ADD and own and uniform(exchange.depth_rng) * (own + others) < own:  # assumption 4
         changed = False
     else:  # Model I's market orders behind the best price count as cancellations
         changed = _resize(exchange, tape, side, level, sign * size)
     measure(state, tables, side)
     direction = pull(memory, side, before)
     if disturbed:
-        _owe(state, tables, undisturbed - outlook(memory, tables, direction))
-    if direction and uniform(exchange.depth_draws) < tables.theta:
+        owe(state, tables, undisturbed - expected_move(memory, tables, direction))
+    if direction and uniform(exchange.depth_rng) < tables.theta:
         memory.moving, memory.due = True, direction
     return changed
 
@@ -145,9 +124,9 @@ def start(state: Record, tables: Record) -> None:
 
 
 @inline
-def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
+def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
-    where, what = halves(exchange.market_draws)
+    where, what = halves(exchange.market_rng)
     weight, place = where * 2.0**-32 * memory.running[2 * QUEUES - 1], 0
     for earlier in range(2 * QUEUES - 1):
         place += weight >= memory.running[earlier]
@@ -165,34 +144,8 @@ def fire(state: Record, tables: Record, tape: np.ndarray) -> bool:
         changed = not memory.moving and _any_event(state, tables, tape, kind, side, queue)
         if memory.moving:
             changed |= _move_reference(state, tables, tape)
-    exchange.next_time = exchange.time + exponential(exchange.market_draws) / sum_rates(memory, tables)
+    exchange.next_time = exchange.time + exponential(exchange.market_rng) / sum_rates(memory, tables)
     return changed
-
-
-@jit
-def react(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
-    exchange, memory = state.exchange, state.memory
-    before, front, expected = nearest(memory, side), memory.front[side], outlook(memory, tables, 0)
-    measure(state, tables, side)
-    gap, outward = memory.front[side] - memory.first[side], 2 * side - 1
-    if _keeps_account(exchange, tables):
-        _owe(state, tables, expected - outlook(memory, tables, 0))
-        memory.moving |= kind == TRADE and gap > 1
-    else:
-        direction = -outward if kind == ADD and distance < 0 and memory.units[1 - side, 0] == 0 else 0
-        direction = pull(memory, side, before) if direction == 0 else direction
-        chances, ticks = abs(direction), 0
-        if kind == TRADE:  # a sweep is a market order for each queue that it empties, as in section 2.4.2
-            direction, chances = outward, memory.front[side] - front
-        for _ in range(chances):
-            ticks += uniform(exchange.depth_draws) < tables.theta
-        if kind == TRADE:
-            ticks = max(ticks, gap - outward * memory.due - _MAX_LAG)
-        memory.due += direction * ticks
-        memory.moving = memory.due != 0
-    # The other traders follow at once, in an event of their own. Otherwise the clock runs on at the new rate.
-    left = 0.0 if memory.moving else (exchange.next_time - exchange.time) * memory.running[2 * QUEUES - 1]
-    exchange.next_time = exchange.time + left / sum_rates(memory, tables)
 
 
 @jit

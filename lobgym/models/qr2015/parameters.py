@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, model_validator
 
-from lobgym.models.base import Model, NonNegative, Probability, SizeLaw
+from lobgym.models.base import Model, NonNegative, Probability, SizeDistribution
 from lobgym.settings import Checked
 
 QUEUES = 3
@@ -21,7 +21,7 @@ EventSize = Annotated[int, Field(ge=1, le=2_000_000)]
 
 
 class Intensities(Checked):
-    """Orders a second at a queue of 0, 1, 2, ... event sizes. The longest queue takes no more orders."""
+    """Orders per second at a queue of 0, 1, 2, ... event sizes. The longest queue takes no more orders."""
 
     add: tuple[Rate, ...] = Field(min_length=2, max_length=MAX_QUEUE + 1)
     cancel: tuple[Rate, ...]
@@ -60,8 +60,8 @@ class Intensities(Checked):
         rates = self.rates()
         with np.errstate(divide="ignore"):
             logarithms = np.cumsum(np.log(np.append(1, rates[:-1, 0] / rates[1:, 1:].sum(axis=1))))
-        law = np.exp(logarithms - logarithms.max())
-        return law / law.sum()
+        distribution = np.exp(logarithms - logarithms.max())
+        return distribution / distribution.sum()
 
 
 class PoissonRates(Checked):
@@ -78,16 +78,16 @@ class PoissonRates(Checked):
 
 
 class QR2015(Model):
-    """Three queues a side around a reference price. `theta=0` fixes that price, as in Models I and II."""
+    """Three queues per side around a reference price. `theta=0` fixes that price, as in Models I and II."""
 
     kind: ClassVar[str] = "qr2015"
 
     variant: Variant = "I"
     """Which of the tables below drive the queues."""
     theta: Probability = 0.0
-    """The chance that the reference price follows a move of the mid."""
+    """The probability that the reference price follows a move of the mid."""
     theta_reinit: Probability = 0.0
-    """The chance that the book is then drawn afresh."""
+    """The probability that the book is then drawn afresh."""
     event_sizes: tuple[EventSize, ...] = Field(min_length=QUEUES, max_length=QUEUES)
     """AES: the shares of an order at each queue, and the unit of its size."""
     small_queue: Annotated[int, Field(ge=0, le=MAX_QUEUE)] = 0
@@ -131,32 +131,15 @@ class QR2015(Model):
             self.intensities(queue)[0] if self.variant == "poisson" else self.independent[queue]
         ).invariant_law()
 
-    def tables(self) -> np.ndarray:
-        from lobgym.models.qr2015.chains import outlook
-
-        tables, expected = np.zeros(1, self.kernel.TABLES), outlook(self)
-        tables["after_move"], tables["per_share"] = expected.after_move, expected.per_share
-        tables["by_queues"][0, : len(expected.by_queues), : len(expected.by_queues)] = expected.by_queues
-        for name in ("theta", "theta_reinit", "event_sizes", "small_queue", "large_queue"):
-            tables[name] = getattr(self, name)
-        for queue in range(QUEUES):
-            law, conditions = self.invariant_law(queue), self.intensities(queue)
-            tables["longest"][0, queue] = len(law) - 1
-            tables["laws"][0, queue, : len(law)] = law.cumsum()
-            for condition in range(CONDITIONS):
-                rates = conditions[condition % len(conditions)].rates()
-                tables["rates"][0, queue, : len(law), condition] = list(map(tuple, rates.cumsum(axis=1)))
-        return tables
-
-    def depth_laws(self) -> list[SizeLaw]:
+    def depth_distributions(self) -> list[SizeDistribution]:
         """Only third queues and deeper ones are revealed. A size is rounded up, so its last unit is half."""
-        law = self.invariant_law(QUEUES - 1)
-        shares = np.ceil(np.maximum(np.arange(len(law)) - 0.5, 0) * self.event_sizes[-1])
-        return [SizeLaw.of(shares, law, atoms=128)]
+        distribution = self.invariant_law(QUEUES - 1)
+        shares = np.ceil(np.maximum(np.arange(len(distribution)) - 0.5, 0) * self.event_sizes[-1])
+        return [SizeDistribution.of(shares, distribution, atoms=128)]
 
     @property
     def memory_events(self) -> int:
         """A queue is a random walk, which needs the square of its range to cross it."""
-        law = self.invariant_law(0)
-        sizes = np.arange(len(law))
-        return int(np.clip(10 * (law @ sizes**2 - (law @ sizes) ** 2), 500, 20_000))
+        distribution = self.invariant_law(0)
+        sizes = np.arange(len(distribution))
+        return int(np.clip(10 * (distribution @ sizes**2 - (distribution @ sizes) ** 2), 500, 20_000))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import best_of_others, others_at, own_at
+from lobgym.engine.book import best_of_others, others_at, own_at
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
 from lobgym.models.qr2015.parameters import CONDITIONS, LONGEST_OUTLOOK, MAX_QUEUE, QUEUES
 
 RATES = np.dtype([("add", "f8"), ("add_or_cancel", "f8"), ("total", "f8")], align=True)
@@ -14,14 +14,14 @@ TABLES = np.dtype(
     [
         ("theta", "f8"),
         ("theta_reinit", "f8"),
-        ("after_move", "f8"),  # this, `per_share` and `by_queues` are those of `chains.Outlook`
+        ("after_move", "f8"),  # this, `per_share` and `by_queues` are those of `chains.ExpectedMoves`
         ("per_share", "f8"),
         ("small_queue", "i8"),
         ("large_queue", "i8"),
         ("event_sizes", "i8", (QUEUES,)),
         ("longest", "i8", (QUEUES,)),
         ("rates", RATES, (QUEUES, MAX_QUEUE + 1, CONDITIONS)),
-        ("laws", "f8", (QUEUES, MAX_QUEUE + 1)),  # summed over sizes
+        ("distributions", "f8", (QUEUES, MAX_QUEUE + 1)),  # summed over sizes
         ("by_queues", "f8", (LONGEST_OUTLOOK + 1, LONGEST_OUTLOOK + 1)),
     ],
     align=True,
@@ -34,7 +34,7 @@ MEMORY = np.dtype(
         ("running", "f8", (2 * QUEUES,)),  # the queues' intensities, summed
         ("moving", "?"),  # whether the next event is a move of the reference price
         ("due", "i8"),  # and by how many ticks, before what is owed
-        ("owed", "f8"),  # ticks by which own orders have left the book's outlook too low
+        ("owed", "f8"),  # ticks by which own orders have left the book's expected_move too low
         ("position", "i8"),  # the agent's, as `owed` last saw it
     ],
     align=True,
@@ -95,12 +95,12 @@ def pull(memory: Record, side: int, nearest_before: int) -> int:
 
 
 @inline
-def outlook_at(tables: Record, bids: int, asks: int) -> Any:
+def expected_move_at(tables: Record, bids: int, asks: int) -> Any:
     return tables.by_queues[min(bids, LONGEST_OUTLOOK), min(asks, LONGEST_OUTLOOK)]
 
 
 @jit
-def outlook(memory: Record, tables: Record, direction: int) -> float:
+def expected_move(memory: Record, tables: Record, direction: int) -> float:
     """The reference price's expected rise from here on, just before it follows a `pull` or fails to."""
-    staying = outlook_at(tables, memory.units[0, 0], memory.units[1, 0])
+    staying = expected_move_at(tables, memory.units[0, 0], memory.units[1, 0])
     return staying + tables.theta * (direction * tables.after_move - abs(direction) * staying)

@@ -27,7 +27,7 @@ def digest(value: object) -> str:
 @cache
 def own_source() -> str:
     """A hash of lobgym's code, which changes in a checkout while its version does not."""
-    files = {*Path(__file__).parent.rglob("*.py"), *bundled("agents").rglob("*.py")}
+    files = {*Path(__file__).parents[1].rglob("*.py"), *bundled("agents").rglob("*.py")}
     return digest(sorted(file.read_bytes() for file in files))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from lobgym.engine.calls import ADVANCE, CANCEL_ORDER, SEND, SEND_AND_REST, call
 from lobgym.engine.gateway import AT_MARKET
 from lobgym.engine.state import ASK, BID, MAX_OPEN_ORDERS, TRADE
-from lobgym.engine.tape import ALL_ROWS, MAX_LEVELS, OWN_ROWS
+from lobgym.engine.tape import ALL_ROWS, OWN_ROWS
 from lobgym.errors import LobgymError, number, whole_number
-from lobgym.market.log import Log
+from lobgym.market.log import Log, logged_levels
 from lobgym.market.order import Order
 from lobgym.market.simulator import Simulator
 from lobgym.market.venue import MAX_SECONDS, Venue, key_of
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_EVENTS = 10**12
-_EVENTS_A_CALL = 2_000_000  # so that Ctrl-C is heard
-_LOGGED_EVENTS_A_CALL = 20_000
+_EVENTS_PER_CALL = 2_000_000  # so that Ctrl-C is heard
+_LOGGED_EVENTS_PER_CALL = 20_000
 _ORDER_COLUMNS = ("id", "time", "side", "price", "size", "filled", "average_price", "status")
 
 
@@ -39,12 +39,13 @@ class Market(MarketView):
             with `median`, `log10_deviation`, `low` and `high`. By default around 29 µs.
         race: "paper": an aggressive limit order is contested if an event came while it travelled.
             "book": it just meets the book that it finds.
-        p_fill: The chance that a contested order goes through: a number, a table over gap and signal, or a
-            dict with `chances`, `gap_edges` and `signal_edges`. By default 1 minus the imbalance its way.
+        p_fill: The probability that a contested order goes through: a number, a table over gap and signal,
+            or a dict with `chances`, `gap_edges` and `signal_edges`. By default 1 minus the imbalance in the
+            order's direction.
         partial_fills: Let the share `p_fill` of a contested order through, instead of all or nothing.
         self_impact: Whether own orders feed the model's memory. They always change the book.
-        own_flow: How they weigh there: "linear" in size, or by the "paper" rule, which can be milked.
-        taker_fee, maker_fee: Currency a share. Negative is a rebate.
+        own_flow: How they enter it: "linear" in size, or by the "paper" rule, which allows manipulation.
+        taker_fee, maker_fee: Currency per share. Negative is a rebate.
         alpha: The QR paper's signal: True, its strength λ, or a dict with `strength`, `deviation` and
             `kappa_per_minute`.
         params: A dict that overrides the model's parameters.
@@ -57,20 +58,20 @@ class Market(MarketView):
     ) -> None:
         venue, key = Venue(market, options), key_of(seed)
         levels = logged_levels(venue.model, log)
-        self._simulator = Simulator(venue, 1, ALL_ROWS if levels else OWN_ROWS, levels)
-        self._simulator.restart([0], [key])
+        self.simulator = Simulator(venue, 1, ALL_ROWS if levels else OWN_ROWS, levels)
+        self.simulator.restart([0], [key])
         self._log = Log(venue, levels)
         self._orders: list[Order] = []
         self._open: dict[int, Order] = {}
 
     @property
     def model(self) -> Model:
-        return self._simulator.venue.model
+        return self.simulator.venue.model
 
     @property
     def event_count(self) -> int:
         """Other traders' updates of the book so far."""
-        return int(self._simulator.exchange["events"])
+        return int(self.simulator.exchange["events"])
 
     def advance(self, seconds: float | None = None, *, events: int | None = None) -> None:
         """Let the market run for some seconds, or for a number of other traders' events."""
@@ -78,8 +79,8 @@ class Market(MarketView):
             raise LobgymError("give either seconds or events")
         until = np.inf if seconds is None else self.time + number("seconds", seconds, 0, MAX_SECONDS)
         last = np.inf if events is None else self.event_count + whole_number("events", events, 0, MAX_EVENTS)
-        batch = _LOGGED_EVENTS_A_CALL if self._log.levels else _EVENTS_A_CALL
-        patience = 10 * batch / self._simulator.venue.scales.events_per_second
+        batch = _LOGGED_EVENTS_PER_CALL if self._log.levels else _EVENTS_PER_CALL
+        patience = 10 * batch / self.simulator.venue.scales.events_per_second
         while self.event_count < last and self.time < until:
             before = self.event_count
             self._call(ADVANCE, min(until, self.time + patience), int(min(batch, last - before)))
@@ -110,6 +111,10 @@ class Market(MarketView):
         if ours.status == "open":
             self._call(CANCEL_ORDER, count=ours.id)
 
+    def open_orders(self) -> list[Order]:
+        """The orders that rest in the book, oldest first."""
+        return list(self._open.values())
+
     def orders(self) -> "pd.DataFrame":
         """Every order sent so far, with the fields of `Order`."""
         import pandas as pd
@@ -128,7 +133,7 @@ class Market(MarketView):
         return f"<Market {self.model.kind} at {self.time:.6g} s: {quotes}, position {self.position}>"
 
     def _send(self, side: int, size: object, price: float | None, ioc: bool) -> Order:
-        venue, ledger = self._simulator.venue, self._simulator.exchange["ledger"]
+        venue, ledger = self.simulator.venue, self.simulator.exchange["ledger"]
         shares = venue.shares("size", size)
         level = AT_MARKET if price is None else (venue.ticks(price) - self._origin) * (2 * side - 1)
         stays = price is not None and not ioc
@@ -142,7 +147,7 @@ class Market(MarketView):
         try:
             self._call(SEND_AND_REST if stays else SEND, count=shares, side=side, level=level)
         except BaseException:
-            if self._simulator.exchange["last_id"] < order.id:  # it never arrived, so its id is still free
+            if self.simulator.exchange["last_id"] < order.id:  # it never arrived, so its id is still free
                 del self._orders[-1], self._open[order.id]
             raise
         if ledger["races_lost"] > lost and order.status != "open":
@@ -150,7 +155,7 @@ class Market(MarketView):
         return order
 
     def _call(self, what: int, until: float = 0.0, count: int = 0, side: int = 0, level: int = 0) -> None:
-        simulator = self._simulator
+        simulator = self.simulator
         kernel = simulator.venue.compiled(call)
         if not self._open and not self._log.levels:  # nothing can reach the tape
             kernel(simulator.states, simulator.tables, simulator.tape, what, until, count, side, level)
@@ -170,13 +175,7 @@ class Market(MarketView):
             order = self._open[abs(order_id)]
             order.filled += shares
             order._value += shares * (self._origin + at * (2 * book_side - 1))
-        exchange = self._simulator.exchange
+        exchange = self.simulator.exchange
         for order_id in self._open.keys() - set(exchange["orders"]["id"][: exchange["open_count"]].tolist()):
             order = self._open.pop(order_id)
             order.status = "filled" if order.filled == order.size else "cancelled"
-
-
-def logged_levels(model: Model, log: bool | int) -> int:
-    if isinstance(log, bool | np.bool_):
-        return (model.kept_levels or 3) if log else 0
-    return whole_number("log", log, 0, MAX_LEVELS)

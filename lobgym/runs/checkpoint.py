@@ -9,7 +9,7 @@ import numpy as np
 
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike, atomic_path
-from lobgym.fingerprint import digest, own_source
+from lobgym.runs.fingerprint import digest, own_source
 
 _LONE_ARRAY = "__array__"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.jit import inline, jit
+from lobgym.engine.compile.jit import inline, jit
 
 Record = Any  # one element of a structured array, which numba passes by address
 
@@ -103,7 +103,7 @@ def pick(table: np.ndarray, half: int) -> Any:
     value, alias = np.int64(slot.value), np.int64(slot.alias)
     return alias + (
         (value - alias) & -np.int64((half >> 8) < slot.threshold)
-    )  # a branch would be guessed wrong
+    )  # a branch would be mispredicted
 
 
 def alias_table(values: Any, weights: Any, slots: int) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Sixteen float32 numbers as one value in compiled code.
+"""SIMD: sixteen float32 lanes as one value in compiled code.
 
-numba unrolls short loops instead of vectorising them, so the intensities are written with LLVM's vector
+numba unrolls short loops instead of vectorising them, so the Hawkes intensities use LLVM's vector
 type, which becomes whatever vector instructions the processor has. No operation is fused or reordered, so
 every processor gives the same bits.
 """

@@ -1,8 +1,8 @@
-"""A hidden fair price, which makes the lasting impact of own fills the same per share however they were got.
+"""A hidden fair price, which makes permanent impact per share the same however it was filled.
 
 Left to the queues, a share bought in a small clip moves the price half as much again as one bought in a
 large clip, for good, and a round trip collects the difference. So from the first own fill on, orders inside
-the spread lean toward a random walk plus a fixed impact times the position. The walk has the market's own
+the spread tilt toward a random walk plus a fixed impact times the position. The walk has the market's own
 volatility, which is measured until then. As in Kyle's model, a price that follows such a walk is one itself
 to whoever cannot see it.
 """
@@ -12,9 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record, scramble
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.state import ASK, BID
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record, scramble
+from lobgym.engine.state import ADD, ASK, BID, TRADE
+from lobgym.models.hawkes.intensity import interrupt
+from lobgym.models.hawkes.parameters import CANCEL_TOP, LIMIT_INSIDE, LIMIT_TOP, MARKET
+from lobgym.models.hawkes.queues import follow
 
 FULL_PULL = 4.0  # ticks from the fair price at which every order inside the spread moves toward it
 _STEP = 0.25  # seconds. The walk keeps to the clock, so that all agents meet the same one on one seed
@@ -51,7 +54,7 @@ def drop_anchor(state: Record) -> None:
     """Call at an own fill, before other traders' best prices are brought up to date."""
     exchange, memory = state.exchange, state.memory
     if exchange.rules.linear_flow and not memory.anchored:
-        memory.anchored, memory.anchor_key = True, exchange.signal_draws.a
+        memory.anchored, memory.anchor_key = True, exchange.signal_rng.a
         memory.anchor_steps = int(exchange.time / _STEP)
         # The stationary gap: the walk's variance an order, over the share of the gap that an order closes.
         gap = math.sqrt(memory.squared_moves / max(memory.closings, 1) * 2 * FULL_PULL)
@@ -59,7 +62,7 @@ def drop_anchor(state: Record) -> None:
 
 
 @jit
-def closing_side(state: Record, tables: Record, side: int, luck: float) -> int:
+def closing_side(state: Record, tables: Record, side: int, sample: float) -> int:
     """The side of an order inside the spread that was drawn for `side`, given a uniform number."""
     exchange, memory = state.exchange, state.memory
     if not memory.anchored:
@@ -74,6 +77,31 @@ def closing_side(state: Record, tables: Record, side: int, luck: float) -> int:
         memory.anchor += deviation * _shock(memory, memory.anchor_steps)
     impact = tables.impact_per_share[np.int64(exchange.rules.self_impact)] * exchange.ledger.position
     gap = memory.anchor + impact - _mid(memory)
-    if abs(gap) > luck * FULL_PULL:
+    if abs(gap) > sample * FULL_PULL:
         return BID if gap > 0 else ASK
     return side
+
+
+@jit
+def on_own_order(state: Record, tables: Record, kind: int, side: int, distance: int, size: int) -> None:
+    """Under the linear rule only trades excite. Orders and cancellations cost nothing, so any push that
+    they gave the price could be repeated without limit."""
+    exchange, memory = state.exchange, state.memory
+    event, weight = LIMIT_INSIDE, 1.0
+    if kind == TRADE:
+        event = MARKET
+        drop_anchor(state)
+        if exchange.rules.linear_flow:
+            used = max(memory.own_weight_clock - exchange.time, 0.0)
+            weight = min(size / tables.mean_trade, (1.0 - used) * tables.own_weight_limit)
+            memory.own_weight_clock = exchange.time + used + weight / tables.own_weight_limit
+    elif exchange.rules.linear_flow or distance > 1:
+        weight = 0.0
+    elif distance >= 0:
+        event = (LIMIT_TOP if kind == ADD else CANCEL_TOP) + distance
+    weight *= exchange.rules.self_impact
+    top = memory.top[side]
+    follow(state, side, tables.orders_per_queue)
+    if weight > 0.0 or memory.top[side] != top:
+        memory.own_weights[2 * event + side] += max(weight, 0.0)
+        interrupt(state)

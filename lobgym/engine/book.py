@@ -1,10 +1,10 @@
-"""The price ladder: reading it, and keeping its best prices and known depth right."""
+"""The order book: reading it, and maintaining its best prices and known depth."""
 
 from typing import Any
 
-from lobgym.engine.draws import Record, halves, pick
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.state import ASK, BID, DEPTH_LAWS, FAR, RING, RING_MASK
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record, halves, pick
+from lobgym.engine.state import ASK, BID, DEPTH_DISTRIBUTIONS, FAR, RING, RING_MASK
 
 
 @inline
@@ -60,8 +60,8 @@ def best_of_others(exchange: Record, side: int) -> Any:
 def move_edge(exchange: Record, side: int, edge: int, reveal: bool) -> bool:
     """Make `edge` the deepest known level, and say whether any order was forgotten.
 
-    New levels come from the stationary law if `reveal`, and are otherwise empty. Own orders stay where
-    they are, and keep their rank in a queue that is forgotten and drawn again.
+    New levels come from the stationary distribution if `reveal`, and are otherwise empty. Own orders stay
+    where they are, and keep their rank in a queue that is forgotten and drawn again.
     """
     old = exchange.edge[side]
     for slot in range(exchange.open_count):
@@ -74,8 +74,10 @@ def move_edge(exchange: Record, side: int, edge: int, reveal: bool) -> bool:
         exchange.others[side, level & RING_MASK] = 0
     if reveal:
         for level in range(old + 1, edge + 1):
-            law = exchange.rules.depth_laws[min(max(level - exchange.best[side], 0), DEPTH_LAWS - 1)]
-            exchange.others[side, level & RING_MASK] = pick(law, halves(exchange.depth_draws)[0])
+            distribution = exchange.rules.depth_distributions[
+                min(max(level - exchange.best[side], 0), DEPTH_DISTRIBUTIONS - 1)
+            ]
+            exchange.others[side, level & RING_MASK] = pick(distribution, halves(exchange.depth_rng)[0])
     exchange.edge[side] = edge
     for slot in range(exchange.open_count):
         order = exchange.orders[slot]
@@ -102,7 +104,7 @@ def settle(exchange: Record, side: int) -> None:
     while exchange.others[side, level & RING_MASK] == 0 and level != exchange.own_best[side]:
         level += 1
         if level > exchange.edge[side]:
-            exchange.best[side] = level - DEPTH_LAWS  # so that it is drawn as a deep queue
+            exchange.best[side] = level - DEPTH_DISTRIBUTIONS  # so that it is drawn as a deep queue
             move_edge(exchange, side, level, True)
         exchange.last_move = 2 * side - 1
     exchange.best[side] = level
@@ -124,7 +126,7 @@ def clear(exchange: Record) -> None:
 
 @jit
 def lay(exchange: Record, levels: int) -> None:
-    """Fill an empty book from the stationary laws: a spread of one tick, and `levels` ticks known a side."""
+    """Fill an empty book with random queues: a spread of one tick, and `levels` known ticks per side."""
     for side in range(2):
         exchange.best[side] = side
         exchange.edge[side] = side - 1

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.envs.registry import config_files
 from lobgym.files import PathLike, read_toml
 from lobgym.models import load_market, presets
+from lobgym.tasks.ids import config_files
 
 
 def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,11 +9,11 @@ from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-import lobgym
-from lobgym.checkpoint import Checkpoint, load, save
 from lobgym.errors import LobgymError, whole_number
 from lobgym.files import PathLike
 from lobgym.progress import progress_bar
+from lobgym.runs.checkpoint import Checkpoint, load, save
+from lobgym.version import __version__
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ def map_in_order(
         stored = file is not None and file.is_file()
         if stored or executor is None:
             return _Job(file, stored, None)
-        return _Job(file, stored, executor.submit(_run, lobgym.__version__, work, piece))
+        return _Job(file, stored, executor.submit(_run, __version__, work, piece))
 
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar(label or "", len(pieces), label is not None))
@@ -94,8 +94,8 @@ def _checked(executor: Any) -> Executor | None:
 
 
 def _run(version: str, work: Callable[[Piece], Result], piece: Piece) -> Result:
-    if version != lobgym.__version__:
-        raise LobgymError(f"a worker has lobgym {lobgym.__version__}: install {version} there, as here")
+    if version != __version__:
+        raise LobgymError(f"a worker has lobgym {__version__}: install {version} there, as here")
     return work(piece)
 
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lobgym.engine.jit import inline
+from lobgym.engine.compile.jit import inline
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the lowest bits
 _FRACTIONS = 2.0 ** (np.arange(64) / 64)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record
-from lobgym.engine.fastmath import exp
-from lobgym.engine.jit import inline, jit
-from lobgym.engine.ladder import imbalance, others_at, spread, touch, twice_mid
+from lobgym.engine.book import imbalance, others_at, spread, touch, twice_mid
+from lobgym.engine.compile.fastmath import exp
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID
 
 MARKET_FEATURES = (
@@ -32,7 +32,7 @@ _MEMORY_STEPS = 5.0
 
 @inline
 def squash(value: float) -> Any:
-    """Into (-1, 1), and can be undone: `seen / (1 - abs(seen))`."""
+    """Maps into (-1, 1). The inverse is `seen / (1 - abs(seen))`."""
     return value / (1.0 + abs(value))
 
 
@@ -43,7 +43,7 @@ def side_of(episode: Record) -> Any:
 
 
 @jit
-def forget(exchange: Record, episode: Record) -> None:
+def start_history(exchange: Record, episode: Record) -> None:
     """Start the returns and flows afresh."""
     episode.first_mid = episode.last_mid = twice_mid(exchange)
     episode.last_time = episode.recent_return = episode.recent_flow = 0.0
@@ -51,7 +51,7 @@ def forget(exchange: Record, episode: Record) -> None:
 
 
 @jit
-def describe_market(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -> None:
+def observe_market(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -> None:
     """A seller sees the mirror image, so that one policy serves both sides."""
     sign, near, ledger, mid = episode.sign, side_of(episode), exchange.ledger, twice_mid(exchange)
     move, volume = (mid - episode.last_mid) / 2, ledger.market_volume - ledger.taken

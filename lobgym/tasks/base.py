@@ -1,45 +1,65 @@
-"""A task as Python sees it: its options, its spaces, and a plan for each of its markets."""
+"""What all tasks share: their options, their spaces, and a plan for each of their markets.
+
+A task is a module with a subclass of `Task` and the hooks that `lobgym.envs.loop` describes.
+"""
 
 import math
+import sys
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from gymnasium import spaces
+from pydantic import Field
 
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD
-from lobgym.envs import holding, working
-from lobgym.envs.config import gather_options
-from lobgym.envs.features import MARKET_FEATURES
-from lobgym.envs.options import ExecutionOptions, TaskOptions, TradingOptions
-from lobgym.envs.records import EVENTS, IMBALANCE, PLAN, TIMER, UPDATE
-from lobgym.envs.registry import full_id, task_name
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.market.options import MAX_LATENCY, MarketOptions
-from lobgym.market.venue import Venue
+from lobgym.market.venue import MAX_SECONDS, Venue
 from lobgym.settings import checked
+from lobgym.tasks.config import gather_options
+from lobgym.tasks.ids import task_name
+from lobgym.tasks.observations import MARKET_FEATURES
+from lobgym.tasks.records import EVENTS, IMBALANCE, TIMER, UPDATE, record_types
 
+MAX_STEPS = 10_000_000
 _WAKES = {"timer": TIMER, "update": UPDATE, "imbalance": IMBALANCE}
-_SHARED_INFO = (
-    *("filled", "forced", "races_lost", "aggressive_orders"),
-    *("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty"),
-)
-_DEFAULT_PARTICIPATION = 0.5
-_DEFAULT_INVENTORY_LOTS, _DEFAULT_ORDER_LOTS = 10, 2
 _MAX_DEEP = 64
 
 
-class Task:
-    """Immutable. `plans[lane]` holds the constants that scale observations on the market `venues[lane]`."""
+class TaskOptions(MarketOptions):
+    """See `LobEnv`."""
 
-    schema: ClassVar[type[TaskOptions]]
+    market: Any
+    horizon: Annotated[float, Field(ge=1e-6, le=MAX_SECONDS)]
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)]
+    wake: Any = "update"
+    wake_threshold: Annotated[float, Field(ge=0, lt=1)] = 0.85
+    action_mode: Literal["continuous", "discrete", "shares"] = "continuous"
+    latency_range: Any = None
+    risk_aversion: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+
+
+class Task:
+    """Immutable. `plans[i]` holds the constants that the hooks read on the market `venues[i]`."""
+
+    schema: ClassVar[type[TaskOptions]] = TaskOptions
     own_features: ClassVar[tuple[str, ...]]
-    info_names: ClassVar[tuple[str, ...]]
+    """The entries of the observation that the hook `observe` writes."""
+    own_info: ClassVar[tuple[str, ...]]
+    """The entries of the last `info` that the hook `report` writes."""
+    plan_fields: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """Constants for the hooks, by name and numpy type. `plan_for` gives their values."""
     menu: ClassVar[np.ndarray]
     """The continuous action that each discrete one stands for."""
+    size_columns: ClassVar[tuple[int, ...]] = ()
+    """The entries of an action in shares that cannot be negative."""
+    reference_agent: ClassVar[str] = "the zero action"
+    default_agents: ClassVar[str] = "random"
 
     def __init__(self, env_id: str, keywords: Mapping[str, Any]) -> None:
-        self.env_id = env_id
+        self.env_id, self.name = env_id, task_name(env_id)
         self.given = gather_options(env_id, keywords)
         self.options: Any = checked(self.schema, self.given, "option")
         markets = self.options.market
@@ -48,13 +68,38 @@ class Task:
             raise LobgymError("market is an empty list")
         rules = {name: getattr(self.options, name) for name in MarketOptions.model_fields}
         self.venues = [Venue(market, rules) for market in markets]
-        self.plans = np.zeros(len(markets), PLAN)
-        for lane, venue in enumerate(self.venues):
-            for name, value in {**self._clock(venue), **self._sizes(venue), **self._scales(venue)}.items():
-                self.plans[name][lane] = value
-        self.plans["lane"] = range(len(markets))
+        self.plans = np.zeros(len(markets), self.record_types[0])
+        for index, venue in enumerate(self.venues):
+            for name, value in {**self._clock(venue), **self.plan_for(venue), **self._scales(venue)}.items():
+                self.plans[name][index] = value
+        self.plans["market_index"] = range(len(markets))
         signal = ("signal",) if self.venues[0].signal_deviation else ()
         self.observation_names = (*MARKET_FEATURES, *self.own_features, *signal)
+        self.info_names = self.record_types[1]["outcome"].names or ()
+
+    def plan_for(self, venue: Venue) -> dict[str, Any]:
+        """The values of `sign`, `sizes` and the task's own `plan_fields` on this market."""
+        raise NotImplementedError
+
+    def share_bounds(self) -> tuple[list[int], list[int]]:
+        """The lowest and the highest action with `action_mode="shares"`."""
+        raise NotImplementedError
+
+    def exposure(self) -> np.ndarray:
+        """By market: the largest position at risk, in the units that rewards are divided by."""
+        return self.plans["sizes"][:, 1] / self.plans["lot"]
+
+    def shares_or_lots(self, venue: Venue, option: str, default_lots: int) -> int:
+        given = getattr(self.options, option)
+        return venue.shares(option, default_lots * venue.lot_size if given is None else given)
+
+    @property
+    def hooks(self) -> ModuleType:
+        return sys.modules[type(self).__module__]
+
+    @property
+    def record_types(self) -> tuple[np.dtype, np.dtype]:
+        return record_types(self.plan_fields, self.own_info)
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
@@ -63,7 +108,7 @@ class Task:
         if self.options.action_mode == "discrete":
             return spaces.Discrete(len(self.menu))
         if self.options.action_mode == "shares":
-            return spaces.Box(*np.array(self._share_bounds(), float), dtype=np.float64)
+            return spaces.Box(*np.array(self.share_bounds(), float), dtype=np.float64)
         return spaces.Box(-1.0, 1.0, self.menu.shape[1:], np.float32)
 
     def checked_actions(self, actions: Any, batch: tuple[int, ...] = ()) -> np.ndarray:
@@ -89,8 +134,9 @@ class Task:
             wrong = (array < 0) | (array >= len(self.menu)) | (array % 1 != 0)
             self._refuse(wrong, array, f"must be a whole number from 0 to {len(self.menu) - 1}")
             return self.menu[array.astype(int)]
-        if mode == "shares" and self.menu.shape[1] > 1:
-            self._refuse(array[..., :2] < 0, array[..., :2], "cannot have a size below 0")
+        if mode == "shares":
+            sizes = array[..., self.size_columns]
+            self._refuse(sizes < 0, sizes, "cannot have a size below 0")
         return array
 
     @staticmethod
@@ -113,7 +159,7 @@ class Task:
             median = np.median(venue.rules["latencies"])
             if median == 0:
                 raise LobgymError("latency_range rescales latency, which must then be above 0")
-            ends = _range("latency_range", options.latency_range)
+            ends = checked_range("latency_range", options.latency_range)
             plan["latency_scales"] = [
                 number("latency_range", end, 1e-9, MAX_LATENCY) / median for end in ends
             ]
@@ -132,72 +178,11 @@ class Task:
             "step_volume": scales.volume_per_second * seconds,
         }
 
-    def _sizes(self, venue: Venue) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _share_bounds(self) -> tuple[list[int], list[int]]:
-        raise NotImplementedError
-
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         return self
 
 
-class Execution(Task):
-    schema = ExecutionOptions
-    own_features = working.OWN_FEATURES
-    info_names = (
-        *("shortfall_ticks", "shortfall_bps", "vwap_slippage_bps", "passive_share", "duration"),
-        *_SHARED_INFO,
-    )
-    menu = np.array(
-        [(take, *rest) for take in (0, -1, 0.5) for rest in ((0, 0), (0.4, 0), (1, 0), (1, 0.6))], float
-    )
-
-    def _sizes(self, venue: Venue) -> dict[str, Any]:
-        options = self.options
-        quantity = options.quantity
-        if quantity is None:
-            usual = _DEFAULT_PARTICIPATION * venue.scales.volume_per_second * options.horizon
-            quantity = min(max(round(float(f"{usual:.2g}")), 1), venue.max_order)
-        ends = _range("quantity", quantity) if isinstance(quantity, list | tuple) else (quantity, quantity)
-        return {
-            "sizes": [venue.shares("quantity", end) for end in ends],
-            "sign": {"buy": 1, "sell": -1, "random": 0}[options.side],
-            "max_pace": options.max_pace,
-        }
-
-    def _share_bounds(self) -> tuple[list[int], list[int]]:
-        most, ticks = self.plans["sizes"].max(), 4 * self.plans["deep"].max()
-        return [0, 0, -ticks], [most, most, ticks]
-
-
-class Trading(Task):
-    schema = TradingOptions
-    own_features = holding.OWN_FEATURES
-    info_names = ("pnl_ticks", "pnl", *_SHARED_INFO)
-    menu = np.array([[0.0], [1.0], [-1.0]])
-
-    def _sizes(self, venue: Venue) -> dict[str, Any]:
-        def shares(name: str, lots: int) -> int:
-            given = getattr(self.options, name)
-            return venue.shares(name, lots * venue.lot_size if given is None else given)
-
-        inventory, order = (
-            shares("max_inventory", _DEFAULT_INVENTORY_LOTS),
-            shares("max_order", _DEFAULT_ORDER_LOTS),
-        )
-        return {"trading": True, "sign": 1, "sizes": inventory, "max_order": order}
-
-    def _share_bounds(self) -> tuple[list[int], list[int]]:
-        return [-self.plans["max_order"].max()], [self.plans["max_order"].max()]
-
-
-def make_task(env_id: str, keywords: Mapping[str, Any]) -> Task:
-    env_id = full_id(env_id)
-    return {"Execution": Execution, "Trading": Trading}[task_name(env_id)](env_id, keywords)
-
-
-def _range(name: str, ends: Any) -> tuple[Any, Any]:
+def checked_range(name: str, ends: Any) -> tuple[Any, Any]:
     if not isinstance(ends, list | tuple) or len(ends) != 2 or number(name, ends[0]) > number(name, ends[1]):
         raise LobgymError(f"{name} as a range must be a pair, the lower end first, not {ends!r:.80}")
     return ends[0], ends[1]

@@ -1,0 +1,1 @@
+"""Compilation with numba. Every use of its internals, and of LLVM, is in this package."""

@@ -1,0 +1,96 @@
+"""How kernels are compiled.
+
+`jit` marks a function that only kernels can call. `per_model` marks one that reaches a hook of a model or a
+task, directly or not: it is copied for each with the hooks bound, so they cost nothing at run time.
+`entry` gives the version of any of them that Python calls.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+
+from lobgym.engine.compile.cache import cached_dispatcher
+from lobgym.engine.compile.fragments import fragment
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LOCK = threading.RLock()
+_ENTRIES: dict[tuple[object, object], Any] = {}
+
+
+def jit(function: Function) -> Function:
+    return cast(Function, fragment(function))
+
+
+def inline(function: Function) -> Function:
+    """`jit` for the hot path: always merged into its caller."""
+    return cast(Function, fragment(function, always_inline=True))
+
+
+def per_model(function: Function) -> Function:
+    function.role = "per_model"  # type: ignore[attr-defined]
+    return function
+
+
+def model_hook(function: Function) -> Function:
+    """Stands for the function of the same name in a model's kernel module."""
+    function.role, function.provider = "hook", 0  # type: ignore[attr-defined]
+    return function
+
+
+def task_hook(function: Function) -> Function:
+    """Stands for the function of the same name in a task's module."""
+    function.role, function.provider = "hook", 1  # type: ignore[attr-defined]
+    return function
+
+
+def entry(function: Function, *providers: ModuleType) -> Function:
+    """`function` compiled with the hooks of a model's kernel and then of a task. It releases the GIL."""
+    key = function, providers
+    if key not in _ENTRIES:
+        with _LOCK:
+            copy = _bound_copy(getattr(function, "py_func", function), providers)
+            _ENTRIES.setdefault(key, cached_dispatcher(copy, nogil=True, **_OPTIONS))
+    return cast(Function, _ENTRIES[key])
+
+
+def without_type_lookup(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    """An entry's machine code, for arguments that always have these types. A lookup is a third of a step."""
+    if not compiled.overloads:
+        compiled.compile(tuple(map(numba.typeof, arguments)))
+    return next(iter(compiled.overloads.values())).entry_point
+
+
+@cache
+def _bound(function: Any, providers: tuple[ModuleType, ...]) -> Any:
+    if function.role == "per_model":
+        return jit(_bound_copy(function, providers))
+    found = getattr(providers[function.provider], function.__name__)
+    return _bound(found, providers) if hasattr(found, "role") else found
+
+
+def _bound_copy(function: Any, providers: tuple[ModuleType, ...]) -> Any:
+    namespace = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if isinstance(namespace.get(name), FunctionType) and hasattr(namespace[name], "role"):
+            namespace[name] = _bound(namespace[name], providers)
+    copy = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__)
+    # Machine code is linked by name, so two copies must not share one.
+    copy.__qualname__ = "_".join([function.__name__, *(one.__name__ for one in providers)]).replace(".", "_")
+    return copy
+
+
+def _forget_lock() -> None:
+    global _LOCK
+    _LOCK = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_lock)

@@ -1,0 +1,69 @@
+"""The list of other traders' single orders, on a grid that follows the mid."""
+
+from typing import Any
+
+from lobgym.engine.book import best_of_others, move_edge
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
+from lobgym.engine.state import ASK, BID, RING_MASK
+from lobgym.models.nmzi.parameters import MAX_ORDERS
+
+
+@inline
+def top(exchange: Record, side: int) -> Any:
+    """The best level as other traders heed it. Under the linear rule that is their own: the agent's orders
+    are not cancelled at their rate, so one share pegged to the best bid would ratchet the price up."""
+    if exchange.open_count and exchange.rules.linear_flow:
+        return best_of_others(exchange, side)
+    return exchange.best[side]
+
+
+@inline
+def seen_twice_mid(exchange: Record) -> Any:
+    return top(exchange, ASK) - top(exchange, BID)
+
+
+@inline
+def grid_edge(memory: Record, tables: Record, side: int) -> Any:
+    """The deepest level within half a grid of the mid."""
+    return ((2 * side - 1) * memory.twice_mid + tables.grid - 1) >> 1
+
+
+@inline
+def remove(memory: Record, place: int) -> None:
+    memory.asks -= memory.orders[place] & 1
+    memory.count -= 1
+    memory.orders[place] = memory.orders[memory.count]
+
+
+@jit
+def recentre(state: Record, tables: Record) -> Any:
+    """Drop the orders that the grid leaves behind, but never the best. Returns the mid's move in ticks."""
+    exchange, memory = state.exchange, state.memory
+    before, memory.twice_mid = memory.twice_mid, seen_twice_mid(exchange)
+    for side in range(2):
+        edge = max(grid_edge(memory, tables, side), top(exchange, side))
+        if move_edge(exchange, side, edge, False):
+            for place in range(memory.count - 1, -1, -1):
+                if (memory.orders[place] > 2 * edge + 1) & (memory.orders[place] & 1 == side):
+                    remove(memory, place)
+    return (memory.twice_mid - before) / 2
+
+
+@jit
+def relist(state: Record, tables: Record) -> Any:
+    """`recentre`, then list the orders afresh from the ladder, which the agent has had a hand in."""
+    exchange, memory = state.exchange, state.memory
+    move = recentre(state, tables)
+    memory.count = memory.asks = 0
+    memory.odd_lots = False
+    for side in range(2):
+        for level in range(exchange.best[side], exchange.edge[side] + 1):
+            shares = exchange.others[side, level & RING_MASK]
+            while shares > 0 and memory.count < MAX_ORDERS:
+                memory.orders[memory.count] = 2 * level + side
+                memory.count += 1
+                memory.asks += side
+                shares -= tables.lot
+            memory.odd_lots |= shares < 0
+    return move

@@ -1,0 +1,1 @@
+"""Long runs: parallel work, checkpoints, and the fingerprints that identify saved work."""

@@ -1,0 +1,1 @@
+"""What an agent is asked to do: one module for each task."""

@@ -1,0 +1,16 @@
+"""The tasks by name. A new one is added to `TASKS`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lobgym.tasks.base import Task
+from lobgym.tasks.execution import Execution
+from lobgym.tasks.ids import full_id, task_name
+from lobgym.tasks.trading import Trading
+
+TASKS: dict[str, type[Task]] = {"Execution": Execution, "Trading": Trading}
+
+
+def make_task(env_id: str, keywords: Mapping[str, Any]) -> Task:
+    env_id = full_id(env_id)
+    return TASKS[task_name(env_id)](env_id, keywords)
