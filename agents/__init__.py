@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 # Loaded on first use, since training needs torch.
-_HOMES = {"load_policy": "lobgym.agents.policies", "train": "lobgym.agents.training"}
+_MODULES = {"load_policy": "lobgym.agents.policies", "train": "lobgym.agents.training"}
 __all__ = ["make", "make_vec_env"]
-__all__ += _HOMES
+__all__ += _MODULES
 
 
 def make(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
@@ -41,8 +41,8 @@ def make_vec_env(
     env_id: str, n_envs: int = 1, seed: int | None = None, *, threads: int = 1, **options: Any
 ) -> "VecEnv":
     """`n_envs` environments in one kernel, as a stable-baselines3 `VecEnv`. Number i gets `seed + i`."""
-    from lobgym.envs.task import make_task
     from lobgym.market.venue import checked_seed
+    from lobgym.tasks.registry import make_task
 
     try:
         from lobgym.agents.vec_env import LobVecEnv
@@ -55,6 +55,6 @@ def make_vec_env(
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'lobgym.agents' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(_MODULES[name]), name)

@@ -1,4 +1,4 @@
-"""One way to call any agent."""
+"""A uniform way to call any agent."""
 
 import inspect
 from collections.abc import Callable
@@ -10,7 +10,7 @@ Act = Callable[[np.ndarray], Any]
 
 
 def actor(agent: Any) -> Act:
-    """A function from observation to action, for one episode. `predict` gets the keywords that it takes."""
+    """Wrap an agent as a function from observation to action, for one episode."""
     if not hasattr(agent, "predict"):
         return agent
     accepted = inspect.signature(agent.predict).parameters

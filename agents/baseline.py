@@ -1,4 +1,4 @@
-"""What the built-in agents share: a rule, bound to an environment, behind stable-baselines3's `predict`."""
+"""The base of the built-in agents: a rule bound to a task, with stable-baselines3's `predict`."""
 
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
@@ -7,19 +7,19 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field
 
-from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
 from lobgym.settings import Checked
+from lobgym.tasks.base import Task
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _DRAWS_AT_ONCE = 64
 
 
 class Rule(Checked):
-    """A strategy, whose fields are its options. It keeps nothing from one decision to the next."""
+    """A stateless strategy. Its fields are its options."""
 
     action_mode: ClassVar[str | None] = None
-    """The mode that it needs to do all that it means to. In another it does what it can."""
+    """The action mode that expresses the strategy exactly. In other modes it is approximated."""
 
     def bind(self, name: str, task: Task) -> "Baseline":
         return Baseline(name, self, task)
@@ -32,18 +32,18 @@ class Baseline:
     """A built-in agent. `options` holds the values that it runs with."""
 
     def __init__(self, name: str, rule: Rule, task: Task) -> None:
-        self.name, self._rule, self._task = name, rule, task
+        self.name, self.rule, self.task = name, rule, task
         self._space: Any = task.action_space()
 
     @property
     def options(self) -> dict[str, Any]:
-        return self._rule.model_dump()
+        return self.rule.model_dump()
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
         """The action for one observation, or the actions for a batch of them, and no state."""
-        width = len(self._task.observation_names)
+        width = len(self.task.observation_names)
         try:
             seen = np.asarray(observation, np.float32)
         except (TypeError, ValueError):
@@ -56,7 +56,7 @@ class Baseline:
         return actions if seen.ndim == 2 else actions[0, ...], None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        actions, space = self._rule.act(self._task, observations), self._space
+        actions, space = self.rule.act(self.task, observations), self._space
         bounded = actions.clip(space.low, space.high) if isinstance(space, spaces.Box) else actions
         return bounded.astype(space.dtype)
 
@@ -64,8 +64,8 @@ class Baseline:
         """Start a batch of episodes with these seeds."""
 
     def spelled_out(self) -> str:
-        """The name that makes this agent, whatever the defaults."""
-        values = self._rule.model_dump(mode="json")
+        """The agent's name with every option written out."""
+        values = self.rule.model_dump(mode="json")
         options = ",".join(f"{name}={value}" for name, value in values.items())
         return f"{self.name}:{options}" if options else self.name
 
@@ -79,18 +79,18 @@ class Random(Rule):
     seed: Annotated[int, Field(ge=0)] = 0
 
     def bind(self, name: str, task: Task) -> Baseline:
-        return _Dice(name, self, task)
+        return _RandomAgent(name, self, task)
 
 
-class _Dice(Baseline):
-    """Each row of a batch has its own stream, so that an episode does not depend on those beside it."""
+class _RandomAgent(Baseline):
+    """Each row of a batch has its own random stream, so episodes are independent of batching."""
 
     def __init__(self, name: str, rule: Rule, task: Task) -> None:
         super().__init__(name, rule, task)
         self.begin([])
 
     def begin(self, seeds: Iterable[int]) -> None:
-        # The spawn key parts these streams from the environment's own for the same seed.
+        # The spawn key separates these streams from the environment's own for the same seed.
         sequences = (np.random.SeedSequence(self.options["seed"] + seed, spawn_key=[1]) for seed in seeds)
         self._streams = [np.random.default_rng(sequence) for sequence in sequences]
         self._draws: list[np.ndarray] = []
@@ -102,7 +102,7 @@ class _Dice(Baseline):
         if not self._draws:
             blocks = [stream.random((_DRAWS_AT_ONCE, *space.shape)) for stream in self._streams]
             self._draws = list(np.stack(blocks, axis=1))
-        luck = self._draws.pop()[:count]
+        uniform = self._draws.pop()[:count]
         if isinstance(space, spaces.Discrete):
-            return (luck * space.n).astype(space.dtype)
-        return (space.low + luck * (space.high - space.low)).astype(space.dtype)
+            return (uniform * space.n).astype(space.dtype)
+        return (space.low + uniform * (space.high - space.low)).astype(space.dtype)

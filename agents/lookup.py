@@ -1,4 +1,4 @@
-"""Agents by name: baselines with their options, trained policies, and users' own code."""
+"""Look up agents by name: baselines, trained policies and users' own code."""
 
 import importlib
 import importlib.util
@@ -14,40 +14,28 @@ from typing import Any
 
 import cloudpickle
 
-from lobgym.agents import execution, trading
 from lobgym.agents.baseline import Baseline, Random, Rule
-from lobgym.envs.registry import task_name
-from lobgym.envs.task import Task, make_task
+from lobgym.agents.execution import EXECUTION_RULES
+from lobgym.agents.policies import load_policy
+from lobgym.agents.trading import TRADING_RULES
 from lobgym.errors import LobgymError, unknown
 from lobgym.settings import checked, parse_settings
+from lobgym.tasks.base import Task
+from lobgym.tasks.registry import make_task
 
-RULES: dict[str, dict[str, type[Rule]]] = {
-    "Execution": {
-        "twap": execution.Twap,
-        "passive_twap": execution.PassiveTwap,
-        "imbalance": execution.Imbalance,
-        "immediate": execution.Immediate,
-        "vwap": execution.Vwap,
-        "pov": execution.Pov,
-        "almgren_chriss": execution.AlmgrenChriss,
-        "fire_and_forget": execution.FireAndForget,
-        "peg": execution.Peg,
-        "random": Random,
-    },
-    "Trading": {
-        "flat": trading.Flat,
-        "imbalance": trading.Imbalance,
-        "alpha": trading.Alpha,
-        "random": Random,
-    },
-}
+_RULES = {"Execution": EXECUTION_RULES, "Trading": TRADING_RULES}
 _SHIPPED_POLICY = "ppo"
 _POLICY_SUFFIXES = (".zip", ".npz")
 _OUTSIDE_BRACKETS = r"(?![^\[{]*[\]}])"
 
 
+def rules_of(task_name: str) -> dict[str, type[Rule]]:
+    """A task's baselines by name. Every task has `random`."""
+    return _RULES.get(task_name, {}) | {"random": Random}
+
+
 def split_list(text: str, marks: str = ",") -> list[str]:
-    """The items of a list typed on one line. An item may hold a list in brackets."""
+    """Split a one-line list, leaving nested lists in brackets whole."""
     return [item.strip() for item in re.split(f"[{marks}]{_OUTSIDE_BRACKETS}", text) if item.strip()]
 
 
@@ -83,26 +71,25 @@ def find(text: str | os.PathLike[str], task: Task, options: Mapping[str, Any]) -
         for option in given:
             if option not in known:
                 raise unknown(f"{name} option", option, known)
-        return importlib.import_module("lobgym.agents.policies").load_policy(name, task, **given)
-    if ":" in name and name.partition(":")[0] not in RULES[task_name(task.env_id)]:
+        return load_policy(name, task, **given)
+    if ":" in name and name.partition(":")[0] not in rules_of(task.name):
         return _imported(name, given)
     return baseline(name, task, given)
 
 
 def baseline(name: str, task: Task, options: Mapping[str, Any]) -> Baseline:
-    kind = task_name(task.env_id)
-    if name not in RULES[kind]:
+    known = rules_of(task.name)
+    if name not in known:
         if ":" in name:
             raise LobgymError(f"write an agent's option as NAME=VALUE, as in peg:slices=10, not {name!r}")
-        for other, rules in RULES.items():
+        for other, rules in _RULES.items():
             if name in rules:
-                fitting = ", ".join(RULES[kind])
                 raise LobgymError(
-                    f"agent {name} is for {other} environments. {task.env_id} takes: {fitting}."
+                    f"agent {name} is for {other} environments. {task.env_id} takes: {', '.join(known)}."
                 )
-        raise unknown("agent", name, [*RULES[kind], _SHIPPED_POLICY, "a policy file", "module:name"])
-    tuned = _tuned().get(kind, {}).get(task.venues[0].model.kind, {}).get(name, {})
-    return checked(RULES[kind][name], {**tuned, **options}, f"{name} option").bind(name, task)
+        raise unknown("agent", name, [*known, _SHIPPED_POLICY, "a policy file", "module:name"])
+    tuned = _tuned().get(task.name, {}).get(task.venues[0].model.kind, {}).get(name, {})
+    return checked(known[name], {**tuned, **options}, f"{name} option").bind(name, task)
 
 
 def with_options(name: str, own: Any, options: Mapping[str, Any]) -> Any:
@@ -122,10 +109,10 @@ def task_of(env: Any) -> Task:
     if isinstance(env, str):
         return make_task(env, {})
     inner = getattr(env, "unwrapped", env)
-    task = getattr(inner, "_task", None)
+    task = getattr(inner, "task", None)
     if task is None and hasattr(inner, "get_attr"):
         try:
-            task = inner.get_attr("_task")[0]
+            task = inner.get_attr("task")[0]
         except AttributeError:
             task = None
     if not isinstance(task, Task):
@@ -151,7 +138,7 @@ def _imported(name: str, options: Mapping[str, Any]) -> Any:
 
 
 def _module(home: str) -> ModuleType:
-    """A module's name, looked for in the working folder too, or a .py file's path."""
+    """Import a .py file by path, or a module by name, searching the working directory too."""
     path = Path(home).expanduser().resolve() if home.endswith(".py") else None
     folder = Path.cwd() if path is None else path.parent
     sys.path.insert(0, str(folder))

@@ -8,36 +8,36 @@ from stable_baselines3.common.vec_env import VecEnv
 from lobgym.envs.batch import Batch
 from lobgym.envs.seeds import KeyStreams
 from lobgym.envs.single import ResetNeeded
-from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
+from lobgym.tasks.base import Task
 
 
 class LobVecEnv(VecEnv):
     """A sub-environment resets within the step that ends it, as stable-baselines3 expects."""
 
     def __init__(self, task: Task, n_envs: int, threads: int = 1) -> None:
-        self._task = task
-        self._batch = Batch(task, n_envs, threads)
-        self._keys = KeyStreams(self._batch.count)
+        self.task = task
+        self.batch = Batch(task, n_envs, threads)
+        self._keys = KeyStreams(self.batch.count)
         self._started = False
         self.observation_names = task.observation_names
         self.render_mode = None
-        super().__init__(self._batch.count, task.observation_space(), task.action_space())
+        super().__init__(self.batch.count, task.observation_space(), task.action_space())
 
     def reset(self) -> np.ndarray:
         self._keys.seed(self._seeds, range(self.num_envs))
         self._reset_seeds()
         self._restart(list(range(self.num_envs)))
         self._started = True
-        return self._batch.observations.copy()
+        return self.batch.observations.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         if not self._started:
             raise ResetNeeded("call reset before step")
-        self._batch.actions[...] = self._task.checked_actions(actions, (self.num_envs,))
+        self.batch.actions[...] = self.task.checked_actions(actions, (self.num_envs,))
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        batch = self._batch
+        batch = self.batch
         ended, _ = batch.run()
         rewards, done = batch.rewards.astype(np.float32), batch.done()
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -51,8 +51,8 @@ class LobVecEnv(VecEnv):
         return batch.observations.copy(), rewards, done, infos
 
     def _restart(self, places: list[int]) -> None:
-        self._batch.schedule(places, self._keys.draw(places))
-        self._batch.run(stepping=False)
+        self.batch.schedule(places, self._keys.draw(places))
+        self.batch.run(stepping=False)
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -30,7 +30,7 @@ def write_days(folder: Path) -> None:
 
 
 def cost_of(files: list[Path]) -> tuple[float, float, float]:
-    """Seconds on the clock, seconds of processor time, and peak megabytes."""
+    """Seconds on the clock, seconds of CPU time, and peak megabytes."""
     command = [sys.executable, "-m", "lobgym", "calibrate", "qr", *map(str, files), "--set", "m=0.005"]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
@@ -50,12 +50,10 @@ def main() -> None:
         files = sorted(Path(folder).glob("*_message_*"))
         one, ten = cost_of(files[:1]), cost_of(files)
     for days, (clock, processor, megabytes) in ((1, one), (DAYS, ten)):
-        print(
-            f"{days * ROWS:>10,} rows: {clock:6.1f} s, {processor:6.1f} s of processor, {megabytes:5.0f} MB"
-        )
+        print(f"{days * ROWS:>10,} rows: {clock:6.1f} s, {processor:6.1f} s of CPU, {megabytes:5.0f} MB")
     checks = [
-        ("10 million rows, seconds of processor", ten[1], 120),
-        ("ten days over one, processor time", ten[1] / one[1], 12),
+        ("10 million rows, seconds of CPU", ten[1], 120),
+        ("ten days over one, CPU time", ten[1] / one[1], 12),
         ("ten days over one, memory", ten[2] / one[2], 2),
     ]
     for name, figure, limit in checks:

@@ -4,7 +4,7 @@
     python benchmarks/hawkes_tick.py
 
 `tick` draws event times alone. lobgym also draws sizes and keeps the book. Each figure is the best of several
-rounds, in processor time.
+rounds, in CPU time.
 """
 
 import time
@@ -37,8 +37,8 @@ def main() -> None:
         started = time.process_time()
         market.advance(events=OUR_EVENTS)
         ours.append((time.process_time() - started) / OUR_EVENTS)
-    print(f"tick    {1e9 * min(theirs):8.0f} ns an event")
-    print(f"lobgym  {1e9 * min(ours):8.0f} ns an event")
+    print(f"tick    {1e9 * min(theirs):8.0f} ns per event")
+    print(f"lobgym  {1e9 * min(ours):8.0f} ns per event")
     print(f"ratio   {min(theirs) / min(ours):8.0f} (at least 50)")
 
 

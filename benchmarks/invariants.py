@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.draws import Record, halves
-from lobgym.engine.gateway import AT_MARKET, retract, send
-from lobgym.engine.jit import jit, per_model
-from lobgym.engine.ladder import others_at, own_at, spread, touch
+from lobgym.engine.book import others_at, own_at, spread, touch
+from lobgym.engine.compile.jit import jit, per_model
+from lobgym.engine.gateway import AT_MARKET, cancel, send
 from lobgym.engine.loop import NO_THRESHOLD, run
+from lobgym.engine.rng import Record, halves
 from lobgym.engine.state import BID, FAR, MAX_OPEN_ORDERS, RING, RING_MASK, TRADE
 from lobgym.engine.tape import OWN_ROWS, ROW
 from lobgym.market.simulator import Simulator
@@ -32,7 +32,7 @@ FAULTS = (
     "time is not finite, or runs backwards",
     "fills, position and cash disagree",
 )
-_EVENTS_A_MARKET = 1_000_000
+_EVENTS_PER_MARKET = 1_000_000
 
 
 @jit
@@ -70,7 +70,7 @@ def _fault(exchange: Record, thorough: bool) -> int:
 @per_model
 def _random_order(state: Record, tables: Record, tape: np.ndarray, lot: int) -> None:
     exchange = state.exchange
-    what, how = halves(exchange.agent_draws)
+    what, how = halves(exchange.agent_rng)
     side, kind = what & 1, (what >> 1) & 7
     size = 1 + (how >> 8) % ((300 if (what >> 4) & 1023 == 0 else 3) * lot)
     if kind == 0:
@@ -80,7 +80,7 @@ def _random_order(state: Record, tables: Record, tape: np.ndarray, lot: int) -> 
         send(state, tables, tape, side, exchange.best[side] + behind, size, kind > 1, FAR)
     elif exchange.open_count:
         slot = how % exchange.open_count
-        retract(state, tables, tape, slot, min(size if kind == 5 else FAR, exchange.orders[slot].left))
+        cancel(state, tables, tape, slot, min(size if kind == 5 else FAR, exchange.orders[slot].left))
 
 
 @per_model
@@ -89,7 +89,7 @@ def _stress(states: np.ndarray, tables: np.ndarray, tape: np.ndarray, events: in
     position = cash = shares = 0
     while exchange.events < events:
         before, exchange.taped = exchange.time, 0
-        count, luck = halves(exchange.agent_draws)
+        count, luck = halves(exchange.agent_rng)
         run(states[0], tables[0], tape, before + 1e4, 1 + count % 100, NO_THRESHOLD)
         fault = _fault(exchange, luck & 255 == 0)
         _random_order(states[0], tables[0], tape, lot)
@@ -116,7 +116,7 @@ def check(preset: str, events: int, **options: Any) -> tuple[int, int]:
     while done < events:
         key += 1
         simulator.restart([0], [key])
-        wanted = min(events - done, _EVENTS_A_MARKET)
+        wanted = min(events - done, _EVENTS_PER_MARKET)
         if fault := venue.compiled(_stress)(simulator.states, simulator.tables, tape, wanted, venue.lot_size):
             raise AssertionError(
                 f"{preset}, key {key}, event {simulator.exchange['events']}: {FAULTS[fault]}"

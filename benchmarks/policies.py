@@ -1,4 +1,4 @@
-"""The figures of docs/policies.md: three PPO runs on each environment, against the baselines.
+"""The figures of docs/reference/policies.md: three PPO runs on each environment, against the baselines.
 
 python benchmarks/policies.py [--train-only] [--ship] [ENV_ID ...]
 
@@ -12,16 +12,17 @@ from typing import Any
 import pandas as pd
 
 import lobgym
-from lobgym.agents.lookup import RULES
+from lobgym.agents.lookup import rules_of
 from lobgym.agents.policies import shipped
 from lobgym.agents.training import train
 from lobgym.cli.output import print_table
-from lobgym.envs.registry import full_id, task_name
+from lobgym.tasks.ids import full_id, task_name
+from lobgym.tasks.registry import TASKS
 
 ROOT = Path(__file__).parent.parent
 SEEDS = (0, 1, 2)
-OPTIONS: dict[str, dict[str, Any]] = {"Execution": {}, "Trading": {"action_mode": "discrete"}}
-EPISODES, JUDGING_SEED = 10_000, 20_001  # nothing was tuned on this seed
+OPTIONS: dict[str, dict[str, Any]] = {"Trading": {"action_mode": "discrete"}}
+EPISODES, TEST_SEED = 10_000, 20_001  # nothing was tuned on this seed
 SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 2
 
 
@@ -33,7 +34,7 @@ def policy_file(env_id: str, seed: int) -> Path:
 def train_missing(env_id: str, ship: bool) -> None:
     for seed in SEEDS:
         if ship or not policy_file(env_id, seed).exists():
-            run = train(env_id, seed=seed, evaluations=0, **OPTIONS[task_name(env_id)])
+            run = train(env_id, seed=seed, evaluations=0, **OPTIONS.get(task_name(env_id), {}))
             if run.interrupted:
                 raise KeyboardInterrupt
             run.policy.save(policy_file(env_id, seed))
@@ -42,21 +43,21 @@ def train_missing(env_id: str, ship: bool) -> None:
 
 def finalists(env_id: str, reference: str) -> list[str]:
     """The few baselines that do best in a short round."""
-    names = [name for name in RULES[task_name(env_id)] if name not in (reference, "random", "alpha")]
+    names = [name for name in rules_of(task_name(env_id)) if name not in (reference, "random", "alpha")]
     names += ["peg:slices=1"] if "peg" in names else []  # rests the whole order
     table = lobgym.summarize(lobgym.benchmark(env_id, names, SCREENING_EPISODES, SCREENING_SEED))
     return list(table.nlargest(FINALISTS, "mean")["agent"])
 
 
-def judge(env_id: str) -> None:
-    reference = "twap" if task_name(env_id) == "Execution" else "flat"
+def evaluate(env_id: str) -> None:
+    reference = TASKS[task_name(env_id)].reference_agent
     baselines = [reference, *finalists(env_id, reference)]
     agents: dict[str, object] = {name: name for name in baselines}
     agents |= {f"ppo, seed {seed}": policy_file(env_id, seed) for seed in SEEDS}
     for other in shipped():
         if other != env_id and task_name(other) == task_name(env_id):
             agents[f"ppo of {other}"] = f"ppo:trained_on={other}"
-    rows = lobgym.benchmark(env_id, agents, EPISODES, JUDGING_SEED, progress=True)
+    rows = lobgym.benchmark(env_id, agents, EPISODES, TEST_SEED, progress=True)
     means = rows.groupby("agent", observed=True)["reward"].mean()
     table = lobgym.summarize(rows, reference)[["agent", "mean", "stderr", "std", "spread_cost_ticks"]]
     for name in dict.fromkeys([reference, str(means[baselines].idxmax())]):
@@ -64,7 +65,7 @@ def judge(env_id: str) -> None:
     print_table(table, f"\n{env_id}: mean reward in ticks over {EPISODES:,} episodes")
 
 
-def with_signal(env_id: str, ship: bool, judging: bool) -> None:
+def with_signal(env_id: str, ship: bool, evaluating: bool) -> None:
     """The one policy that ships for trading with alpha=True."""
     if ship:
         settings = ROOT / "agents/settings/ppo-alpha.toml"
@@ -72,8 +73,8 @@ def with_signal(env_id: str, ship: bool, judging: bool) -> None:
         if run.interrupted:
             raise KeyboardInterrupt
         run.policy.save(policy_file(env_id, 0).with_suffix(".alpha.npz"))
-    if judging:
-        rows = lobgym.benchmark(env_id, ["alpha", "ppo"], EPISODES, JUDGING_SEED, progress=True, alpha=True)
+    if evaluating:
+        rows = lobgym.benchmark(env_id, ["alpha", "ppo"], EPISODES, TEST_SEED, progress=True, alpha=True)
         table = lobgym.summarize(rows)
         table = table[["agent", "mean", "stderr", "std"]].assign(**{"over alpha, 95%": _gains(table)})
         print_table(table, f"\n{env_id} with the signal")
@@ -94,7 +95,7 @@ def main() -> None:
     for env_id in env_ids:
         train_missing(env_id, arguments.ship)
     for env_id in [] if arguments.train_only else env_ids:
-        judge(env_id)
+        evaluate(env_id)
     if "lobgym/QR-Trading-v0" in env_ids:
         with_signal("lobgym/QR-Trading-v0", arguments.ship, not arguments.train_only)
 

@@ -82,10 +82,10 @@ def show(name: str, figure: float, unit: str, target: str = "") -> None:
 
 def one_core() -> None:
     cartpole = env_steps("CartPole-v1", None)
-    show("CartPole-v1", 1e6 * seconds_each(cartpole)[0], "µs a step")
+    show("CartPole-v1", 1e6 * seconds_each(cartpole)[0], "µs per step")
     for preset, target in (("qr-msft", 200), ("nmzi-tsla", 200), ("hawkes-aapl", 40), ("qr2015-msft", 0)):
         step, event = seconds_each(cartpole, market_events(preset))
-        show(preset, step / event, "events a CartPole step", f"at least {target}" if target else "")
+        show(preset, step / event, "events per CartPole step", f"at least {target}" if target else "")
     step, single, vector = seconds_each(cartpole, env_steps(QR, np.zeros(3, np.float32)), vector_steps(256))
     show("One QR execution environment, TWAP", step / single, "x CartPole's steps", "at least 1")
     show("256 as a vector", step / vector, "x CartPole's steps", "at least 4")
@@ -119,7 +119,7 @@ def growth() -> None:
         short, long = seconds_each(small, large)
         show(f"10 times the {name}", long / short, "x the time")
         show(f"10 times the {name}", peak_bytes(large) / peak_bytes(small), "x the peak memory")
-    largest = max(lobgym.Market(preset)._simulator.states.itemsize for preset in lobgym.presets())
+    largest = max(lobgym.Market(preset).simulator.states.itemsize for preset in lobgym.presets())
     show("The largest state", largest / 1000, "KB", "under 64")
 
 

@@ -20,9 +20,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import lobgym
-from lobgym.envs.registry import config_files, task_name
-from lobgym.envs.task import make_task
 from lobgym.files import write_text
+from lobgym.models.registry import kernel_of
+from lobgym.tasks.ids import config_files, task_name
+from lobgym.tasks.registry import make_task
 
 TUNED = Path(__file__).parent.parent / "agents" / "tuned.toml"
 HEADER = "# Baselines' defaults by task and model. Written by benchmarks/tune_agents.py.\n"
@@ -30,11 +31,11 @@ FIRST_SEED, FINAL_SEED = 9001, 9002  # no reported figure uses these
 SAMPLED, FIRST_EPISODES, FINALISTS, FINAL_EPISODES = 64, 128, 4, 1536
 
 _PASSIVE = {"delay": (0.05, 0.2, 0.5, 0.8), "lead": (0.02, 0.1, 0.3, 1.0), "rest": (1.0, 2.0, 5.0)}
-_LEANING = {"rest": (0.0, 1.0, 2.0, 5.0), "threshold": (0.0, 0.3, 0.6, 0.85), "burst": (1.5, 3.0, 5.0)}
+_IMBALANCE = {"rest": (0.0, 1.0, 2.0, 5.0), "threshold": (0.0, 0.3, 0.6, 0.85), "burst": (1.5, 3.0, 5.0)}
 GRIDS: dict[str, dict[str, dict[str, tuple[Any, ...]]]] = {
     "Execution": {
         "passive_twap": _PASSIVE,
-        "imbalance": _PASSIVE | _LEANING,
+        "imbalance": _PASSIVE | _IMBALANCE,
         "pov": {"pace": (0.8, 1.0, 1.4, 2.0)},
         "almgren_chriss": {"urgency": (1.0, 2.5, 6.0, 15.0)},
         "fire_and_forget": {"slices": (3, 10, 20)},  # with one slice there would be no schedule
@@ -75,8 +76,8 @@ def main(models: list[str]) -> None:
     tuned = tomllib.loads(TUNED.read_text(encoding="utf-8"))
     for env_id in config_files():
         kind, model = task_name(env_id), make_task(env_id, {}).venues[0].model
-        has_signal = getattr(model.kernel, "FOLLOWS_SIGNAL", False)
-        if model.kind in (models or [model.kind]) and (kind == "Execution" or has_signal):
+        has_signal = getattr(kernel_of(model), "FOLLOWS_SIGNAL", False)
+        if model.kind in (models or [model.kind]) and (kind == "Execution" or (kind in GRIDS and has_signal)):
             chosen = {name: best(env_id, name, grid) for name, grid in GRIDS[kind].items()}
             tuned.setdefault(kind, {})[model.kind] = chosen
     lines = [HEADER]

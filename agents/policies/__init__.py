@@ -5,14 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lobgym.agents.policies.fit import check_fit
-from lobgym.agents.policies.foreign import Sb3Policy
+from lobgym.agents.policies.compatibility import check_compatible
 from lobgym.agents.policies.network import Policy
 from lobgym.agents.policies.reading import read_policy
-from lobgym.envs.registry import full_id, task_name
-from lobgym.envs.task import Execution, Task, Trading
+from lobgym.agents.policies.sb3 import Sb3Policy
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
+from lobgym.tasks.base import Task
+from lobgym.tasks.ids import full_id, task_name
+from lobgym.tasks.registry import TASKS
 
 __all__ = ["Policy", "load_policy", "shipped"]
 
@@ -25,7 +26,7 @@ def shipped() -> dict[str, Path]:
 def load_policy(
     source: PathLike, task: Task | None = None, trained_on: str | None = None
 ) -> Policy | Sb3Policy:
-    """A policy with stable-baselines3's `predict`, and the `action_mode` that it needs.
+    """Load a policy. It has stable-baselines3's `predict`, and the `action_mode` that it needs.
 
     Files that lobgym wrote are read as plain arrays, without torch. A .zip from stable-baselines3 alone holds
     pickles, which can run any code: load only those that you trust.
@@ -43,21 +44,20 @@ def load_policy(
     if source == "ppo" and policy.action_mode == "discrete":
         policy = _in_any_mode(policy, task)
     if task is not None:
-        check_fit(policy, task, str(source))
+        check_compatible(policy, task, str(source))
     return policy
 
 
 def _in_any_mode(policy: Any, task: Task | None) -> Policy:
-    """Like a baseline, a shipped policy serves an environment as it comes, which is continuous."""
+    """Adapt a shipped discrete policy to continuous actions, the environments' default."""
     if task is not None and task.options.action_mode == "discrete":
         return policy
-    kind = Execution if task_name(policy.record.env_id) == "Execution" else Trading
-    return replace(policy, menu=kind.menu)
+    return replace(policy, menu=TASKS[task_name(policy.record.env_id)].menu)
 
 
 def _shipped_file(task: Task | None, trained_on: str | None) -> Path:
     if trained_on is not None:
-        kind = task_name(task.env_id) if task else "Execution"
+        kind = task.name if task else "Execution"
         env_id = full_id(trained_on if "-" in str(trained_on) else f"{trained_on}-{kind}-v0")
     elif task is not None:
         env_id = task.env_id

@@ -12,12 +12,12 @@ from lobgym.errors import LobgymError
 from lobgym.files import PathLike, atomic_path
 
 MEMBER = "lobgym.npz"
-"""Where the arrays stand inside a stable-baselines3 .zip that lobgym wrote."""
+"""The name of the arrays inside a stable-baselines3 .zip that lobgym wrote."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
-    """Runs on numpy alone. `layers` are (weights[inputs, outputs], biases); `record` tells its training."""
+    """An MLP in numpy. `layers` holds (weights[inputs, outputs], biases); `record` describes its training."""
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     record: Record
@@ -31,7 +31,7 @@ class Policy:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
-        """The action for one observation or a batch. It never explores, whatever `deterministic` says."""
+        """The action for one observation or a batch. It is always deterministic."""
         # In float64, so that the rounding of a batch's sums does not show in a float32 action.
         values = checked_observations(observation, len(self.record.observation_names))
         for weights, biases in self.layers[:-1]:

@@ -1,4 +1,4 @@
-"""Policy files. Both kinds are zip archives, and are told apart by what they hold."""
+"""Read policy files. Both .npz and .zip are zip archives, so their contents decide the kind."""
 
 import io
 import json
@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lobgym.agents.policies.foreign import Sb3Policy
 from lobgym.agents.policies.network import MEMBER, Policy
 from lobgym.agents.policies.record import FORMAT_VERSION, Record
+from lobgym.agents.policies.sb3 import Sb3Policy
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.settings import checked

@@ -1,4 +1,4 @@
-"""What a policy remembers of its training."""
+"""The training metadata saved with a policy."""
 
 import os
 from collections.abc import Mapping
@@ -30,7 +30,7 @@ class Record(Checked):
 
 
 def described(option: Any) -> Any:
-    """An option in JSON's own types."""
+    """Convert an option to JSON types."""
     if isinstance(option, np.ndarray | np.generic):
         return option.tolist()
     if isinstance(option, Mapping):

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lobgym.agents.policies.foreign import needing_rl
 from lobgym.agents.policies.network import Policy
+from lobgym.agents.policies.sb3 import requires_rl
 from lobgym.agents.training.plan import make_plan
-from lobgym.envs.registry import task_name
 from lobgym.errors import whole_number
 from lobgym.files import PathLike
+from lobgym.tasks.ids import task_name
+from lobgym.tasks.registry import TASKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ _CURVE_COLUMNS = ["steps", "mean", "stderr", "gain", "gain_stderr"]
 class Training:
     """What `train` returns. `model` is stable-baselines3's; `policy` is its network as plain arrays.
 
-    `seconds` is this call's processor time, evaluation aside, and `env_seconds` the environment's part of it.
+    `seconds` is this call's CPU time excluding evaluation, and `env_seconds` the environment's part of it.
     """
 
     policy: Policy
@@ -40,16 +41,16 @@ class Training:
     @property
     def reference(self) -> str:
         """The agent that `gain` is measured from."""
-        return "twap" if task_name(self.policy.record.env_id) == "Execution" else "flat"
+        return TASKS[task_name(self.policy.record.env_id)].reference_agent
 
     @property
     def curve(self) -> pd.DataFrame:
-        """A row an evaluation: `steps`, the `mean` episode reward and the paired `gain`, with errors."""
+        """One row per evaluation: `steps`, the `mean` reward and the paired `gain`, with standard errors."""
         return pd.DataFrame(self.policy.record.curve, columns=_CURVE_COLUMNS).astype({"steps": int})
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The learning curve, saved if given a `path`."""
-        from lobgym.plots.learning import learning
+        from lobgym.agents.training.plot import learning
 
         record = self.policy.record
         return learning(self.curve, self.reference, f"{record.algorithm.upper()} on {record.env_id}", path)
@@ -74,29 +75,29 @@ def train(
     """Train a policy. Ctrl-C ends the run early, and what was learnt is saved and returned.
 
     Args:
-        steps: Environment steps in all, rounded up to a whole rollout. By default the tuned number.
+        steps: Total environment steps, rounded up to a whole rollout. By default the tuned number.
         algorithm: "ppo" (the default), "sac" or "dqn".
         out: A .zip, which can be resumed, or a .npz. It is written at each evaluation and every minute.
-        seed: 0 by default. Training and evaluation draw from it episodes that no benchmark's seed gives.
+        seed: 0 by default. Training and evaluation episodes never coincide with a benchmark's.
         settings: A dict or a TOML file, to override the algorithm's tuned settings.
-        resume: Go on from `out` until it has `steps` in all, with its options, settings and seed.
+        resume: Continue from `out` up to `steps` in total, with its options, settings and seed.
         evaluations, eval_episodes: Points on the learning curve, and episodes at each. The policy that is
             kept is the last, not the best, so the last point is an unbiased estimate.
         tensorboard: A folder for TensorBoard's logs.
-        env_options, options: The environment's. Its own `steps` can be given only in the first.
+        env_options, options: Environment options. The option `steps` can be given only in `env_options`.
     """
     options = {**(env_options or {}), **options}
     plan = make_plan(env_id, steps, algorithm, out, seed, settings, resume, options)
     evaluations = whole_number("evaluations", evaluations, 0, 10**6)
     eval_episodes = whole_number("eval_episodes", eval_episodes, 2, 10**7)
-    with needing_rl("training"):
+    with requires_rl("training"):
         from lobgym.agents.training.session import Session
 
         if tensorboard is not None:
             import torch.utils.tensorboard  # noqa: F401
 
     if plan.first_step >= plan.settings.steps:
-        warnings.warn(f"{out} already has {plan.first_step:,} steps: ask for more to go on", stacklevel=2)
+        warnings.warn(f"{out} already has {plan.first_step:,} steps: ask for more to continue", stacklevel=2)
     logs = None if tensorboard is None else os.fspath(Path(tensorboard).expanduser())
     session = Session(plan, evaluations, eval_episodes, logs)
     interrupted = session.run(progress)

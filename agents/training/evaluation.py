@@ -1,24 +1,26 @@
-"""A policy's reward on fixed episodes, set against the zero action's: TWAP in execution, flat in trading."""
+"""Evaluate a policy on fixed episodes, paired with the zero action (the task's reference agent)."""
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lobgym.agents.policies.network import Policy
 from lobgym.envs.batch import Batch
-from lobgym.envs.task import Task
+from lobgym.envs.rollout import play_episodes
+from lobgym.tasks.base import Task
 
 _BATCH = 1024
 
 
 class Evaluation:
     def __init__(self, task: Task, episodes: int, seed: int) -> None:
-        self._task = task
+        self.task = task
         self._keys = np.random.PCG64(seed).random_raw(episodes)
 
-    def judge(self, policy: Policy) -> dict[str, float]:
-        rewards = self._play(lambda seen: self._task.checked_actions(policy.predict(seen)[0], (len(seen),)))
+    def evaluate(self, policy: Policy) -> dict[str, float]:
+        rewards = self._play(lambda seen: self.task.checked_actions(policy.predict(seen)[0], (len(seen),)))
         gains, root = rewards - self._reference, len(rewards) ** 0.5
         return {
             "mean": float(rewards.mean()),
@@ -31,15 +33,8 @@ class Evaluation:
     def _reference(self) -> np.ndarray:
         return self._play(lambda seen: 0.0)
 
-    def _play(self, act: Callable[[np.ndarray], np.ndarray | float]) -> np.ndarray:
-        totals = np.zeros(len(self._keys))
-        for first in range(0, len(totals), _BATCH):
-            keys = self._keys[first : first + _BATCH]
-            batch = Batch(self._task, len(keys))
-            batch.schedule(slice(None), keys)
-            batch.run(stepping=False)
-            while (running := ~batch.done()).any():
-                batch.actions[...] = act(batch.observations)
-                batch.run()
-                totals[first : first + _BATCH] += running * batch.rewards
-        return totals
+    def _play(self, act: Callable[[np.ndarray], Any]) -> np.ndarray:
+        batches = np.split(self._keys, range(_BATCH, len(self._keys), _BATCH))
+        return np.concatenate(
+            [play_episodes(Batch(self.task, len(keys)), keys, lambda seen, _: act(seen)) for keys in batches]
+        )

@@ -29,28 +29,26 @@ _NOT_SB3 = {
 
 
 class TrainingEnv(LobVecEnv):
-    """Scales rewards by one constant, which leaves the best policy as it is, and times itself."""
+    """Scales rewards by a constant, which leaves the optimal policy unchanged, and times its steps."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan.task, plan.settings.n_envs)
         markets = plan.task.plans
-        exposure = np.where(markets["trading"], markets["sizes"][:, 1] / markets["lot"], 1.0)
-        deviation = np.maximum(
-            markets["step_move"] * np.sqrt(markets["steps"]), 0.5
-        )  # a spread is still paid
-        self._scale = np.float32(plan.settings.reward_scale / (exposure * deviation).mean())
+        # The floor is half a tick: the spread is paid even where the price does not move.
+        price_std = np.maximum(markets["step_move"] * np.sqrt(markets["steps"]), 0.5)
+        self._scale = np.float32(plan.settings.reward_scale / (plan.task.exposure() * price_std).mean())
         self.seconds = 0.0
 
     def reset(self) -> np.ndarray:
-        """Spread the episodes over their course. In lockstep, each update would see only one part of it."""
+        """Stagger the episodes. In lockstep, each update would see only one part of the horizon."""
         super().reset()
-        steps = min(self._task.options.steps, _MAX_STAGGER)
-        self._batch.actions[...] = 0.0
+        steps = min(self.task.options.steps, _MAX_STAGGER)
+        self.batch.actions[...] = 0.0
         for step in range(steps):
-            self._batch.run()
-            due = self._batch.done() | (np.arange(self.num_envs) * steps // self.num_envs == step)
+            self.batch.run()
+            due = self.batch.done() | (np.arange(self.num_envs) * steps // self.num_envs == step)
             self._restart(np.flatnonzero(due).tolist())
-        return self._batch.observations.copy()
+        return self.batch.observations.copy()
 
     def step(self, actions: np.ndarray) -> Any:
         start = time.thread_time()
@@ -86,9 +84,9 @@ def build_model(plan: Plan, env: TrainingEnv) -> Any:
 
 
 def warm_up(model: Any, settings: PpoSettings) -> None:
-    """Hold the actor still until the critic has learnt the deadline, from whole rollouts.
+    """Freeze the actor while the critic learns the cost of the deadline from Monte Carlo returns.
 
-    Before that, trading seems to cost and waiting to be free, and the actor can settle on doing nothing.
+    Until then trading looks costly and waiting free, so the actor can converge to doing nothing.
     """
     warming = model.num_timesteps < min(settings.critic_warmup, settings.steps // 4)
     model.rollout_buffer.gae_lambda = 1.0 if warming else settings.gae_lambda

@@ -1,4 +1,4 @@
-"""What a run is to do, checked before any work and before torch is imported."""
+"""The plan of a training run, validated before any work and before torch is imported."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-import lobgym
 from lobgym.agents.policies.reading import read_own_policy
 from lobgym.agents.policies.record import Record, described, holds_object
 from lobgym.agents.training.settings import (
@@ -17,10 +16,12 @@ from lobgym.agents.training.settings import (
     given_settings,
     tuned_settings,
 )
-from lobgym.envs.registry import full_id
-from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError, whole_number
 from lobgym.files import PathLike, writable
+from lobgym.tasks.base import Task
+from lobgym.tasks.ids import full_id
+from lobgym.tasks.registry import make_task
+from lobgym.version import __version__
 
 TRAINING, EVALUATION, LEARNER = range(3)  # streams of seeds
 _ACTION_MODES = {"ppo": ("continuous", "discrete"), "sac": ("continuous",), "dqn": ("discrete",)}
@@ -42,15 +43,15 @@ class Plan:
         return self.earlier.steps if self.earlier else 0
 
     def seed_of(self, stream: int) -> int:
-        """128 bits, so that no seed which a person types gives an episode of training or evaluation.
-        A resumed run trains on new episodes and is judged on the same ones."""
+        """A 128-bit seed, so that no hand-picked seed repeats a training or evaluation episode. A resumed run
+        trains on new episodes and is evaluated on the same ones."""
         start = 0 if stream == EVALUATION else self.first_step
         words = np.random.SeedSequence(self.seed, spawn_key=(stream, start)).generate_state(2, np.uint64)
         return int(words[0]) << 64 | int(words[1])
 
     def record(self, steps: int, curve: list[dict[str, float]]) -> Record:
         return Record(
-            lobgym_version=lobgym.__version__,
+            lobgym_version=__version__,
             env_id=self.task.env_id,
             options=described(self.task.given),
             observation_names=self.task.observation_names,
@@ -87,7 +88,7 @@ def make_plan(
     if steps is not None:
         values["steps"] = whole_number("steps", steps, 1)
     chosen = checked_settings(algorithm, values)
-    if isinstance(chosen, PpoSettings) and len(chosen.initial_action) != task.menu.shape[1]:
+    if isinstance(chosen, PpoSettings) and len(chosen.initial_action) not in (0, task.menu.shape[1]):
         raise LobgymError(f"ppo setting initial_action must be a list of length {task.menu.shape[1]}")
     if earlier and list(chosen.net_arch) != list(earlier.settings["net_arch"]):
         raise LobgymError(f"cannot resume {out} with another net_arch than {earlier.settings['net_arch']}")
@@ -131,7 +132,7 @@ def _earlier(path: Path | None, **given: Any) -> Record:
 
 
 def _same_task(earlier: Record, options: Mapping[str, Any]) -> Task:
-    """The remembered options, which those given may only repeat."""
+    """The task with the saved options. Any options given must match them."""
     given = described(make_task(earlier.env_id, options).given) if "config" in options else described(options)
     for name, value in given.items():
         if value != (before := earlier.options.get(name)):

@@ -1,4 +1,4 @@
-"""One run: learning, with a pause now and then to evaluate and to save."""
+"""One training run, with periodic evaluation and checkpoints."""
 
 import shutil
 import time
@@ -11,8 +11,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from lobgym.agents.policies.network import Policy
-from lobgym.agents.training import learner
 from lobgym.agents.training.evaluation import Evaluation
+from lobgym.agents.training.learner import TrainingEnv, build_model, diverged, export, save, warm_up
 from lobgym.agents.training.plan import EVALUATION, Plan
 from lobgym.agents.training.settings import PpoSettings
 from lobgym.errors import LobgymError
@@ -24,8 +24,8 @@ _CHECKPOINT_SECONDS = 60.0
 class Session(BaseCallback):
     def __init__(self, plan: Plan, evaluations: int, episodes: int, tensorboard: str | None) -> None:
         super().__init__()
-        self.env = learner.TrainingEnv(plan)
-        self.model = learner.build_model(plan, self.env)
+        self.env = TrainingEnv(plan)
+        self.model = build_model(plan, self.env)
         self.model.set_logger(Logger(None, [TensorBoardOutputFormat(tensorboard)] if tensorboard else []))
         self.curve = list(plan.earlier.curve) if plan.earlier else []
         self.learning_seconds = 0.0
@@ -37,7 +37,7 @@ class Session(BaseCallback):
         self._advance: Callable[[float], None] = lambda steps: None
 
     def run(self, progress: bool) -> bool:
-        """Train, and save what there is. Says whether Ctrl-C ended it."""
+        """Train and save. Returns whether Ctrl-C interrupted the run."""
         plan, start, interrupted = self._plan, time.thread_time(), False
         left = plan.settings.steps - plan.first_step
         try:
@@ -62,12 +62,12 @@ class Session(BaseCallback):
 
     def policy(self) -> Policy:
         self._refuse_divergence()
-        return learner.export(self.model, self._plan.record(self.model.num_timesteps, self.curve))
+        return export(self.model, self._plan.record(self.model.num_timesteps, self.curve))
 
     def _on_rollout_start(self) -> None:
         """Between updates, so that the step count and the weights agree."""
         if isinstance(self._plan.settings, PpoSettings):
-            learner.warm_up(self.model, self._plan.settings)
+            warm_up(self.model, self._plan.settings)
         steps, total = self.model.num_timesteps, self._plan.settings.steps
         if steps * self._evaluations // total > self._evaluated * self._evaluations // total:
             self._evaluate()
@@ -84,7 +84,7 @@ class Session(BaseCallback):
     def _evaluate(self) -> None:
         self._evaluated, start = self.model.num_timesteps, time.thread_time()
         if self._evaluations:
-            figures = self._evaluation.judge(self.policy())
+            figures = self._evaluation.evaluate(self.policy())
             self.curve.append({"steps": self._evaluated, **figures})
             for name, value in figures.items():
                 self.model.logger.record(f"eval/{name}", value)
@@ -94,16 +94,16 @@ class Session(BaseCallback):
     def _save(self) -> None:
         if out := self._plan.out:
             policy = self.policy()
-            if self._replacing:  # someone who forgot to ask for a resume loses nothing
+            if self._replacing:  # keep a backup, in case the user meant to resume
                 previous = out.with_suffix(f".previous{out.suffix}")
                 shutil.copyfile(out, previous)
                 warnings.warn(f"{out} held an earlier policy, which is now {previous}", stacklevel=1)
                 self._replacing = False
-            learner.save(self.model, policy, out)
+            save(self.model, policy, out)
         self._saved_at = time.monotonic()
 
     def _refuse_divergence(self) -> None:
-        if learner.diverged(self.model):
+        if diverged(self.model):
             raise LobgymError(
                 f"training diverged by step {self.model.num_timesteps:,}: lower learning_rate or reward_scale"
             ) from None
@@ -111,7 +111,7 @@ class Session(BaseCallback):
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from more, and the result would depend on how many there are."""
+    """Limit torch to one thread: small networks gain nothing from more, and results would depend on it."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from lobgym.envs.batch import MAX_ENVS
-from lobgym.envs.registry import config_files, task_name
 from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, bundled, read_toml
 from lobgym.settings import Checked, checked
+from lobgym.tasks.ids import config_files, task_name
+from lobgym.tasks.registry import TASKS
 
 Count = Annotated[int, Field(ge=1, le=10**7)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -24,9 +25,9 @@ class Settings(Checked):
     steps: Annotated[int, Field(ge=1, le=10**12)]
     n_envs: Annotated[int, Field(ge=1, le=MAX_ENVS)]
     reward_scale: Positive
-    """What one deviation of the price over the horizon, at full exposure, is worth to the learner."""
+    """The scaled reward for one standard deviation of the price over the horizon, at full exposure."""
     final_learning_share: Share
-    """The learning rate falls in a straight line to this share of itself."""
+    """The learning rate decays linearly to this fraction of its initial value."""
     net_arch: tuple[Annotated[int, Field(ge=1, le=4096)], ...]
     learning_rate: Annotated[float, Field(gt=0, le=1)]
     batch_size: Annotated[int, Field(ge=2, le=10**7)]
@@ -37,9 +38,9 @@ class PpoSettings(Settings):
     critic_warmup: Annotated[int, Field(ge=0)]
     """Steps in which only the critic learns, up to a quarter of the run."""
     initial_action: tuple[Annotated[float, Field(ge=-1, le=1)], ...]
-    """With continuous actions, where the actor starts."""
+    """The actor's initial mean with continuous actions. Empty means all zeros."""
     zero_action_logit: Annotated[float, Field(ge=0, le=20)]
-    """With discrete actions, the head start of action 0."""
+    """With discrete actions, the initial logit of action 0."""
     log_std_init: Annotated[float, Field(ge=-10, le=2)]
     n_steps: Annotated[int, Field(ge=2, le=10**7)]
     n_epochs: Count
@@ -85,7 +86,7 @@ def given_settings(source: PathLike | Mapping[str, Any] | None, env_id: str) -> 
     tables = {
         name.removeprefix("lobgym/"): entry for name, entry in entries.items() if isinstance(entry, dict)
     }
-    known = ["Execution", "Trading", *(name.removeprefix("lobgym/") for name in config_files())]
+    known = [*TASKS, *(name.removeprefix("lobgym/") for name in config_files())]
     if strange := [name for name in tables if name not in known]:
         raise LobgymError(f"settings file {source}: {unknown('table', strange[0], known)}")
     top = {name: entry for name, entry in entries.items() if not isinstance(entry, dict)}

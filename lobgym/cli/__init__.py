@@ -9,16 +9,16 @@ from typing import Annotated
 
 import typer
 
-import lobgym
 from lobgym.cli import commands
 from lobgym.errors import LobgymError
+from lobgym.version import __version__
 
 USER_ERROR = 2
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"lobgym {lobgym.__version__}")
+        print(f"lobgym {__version__}")
         raise typer.Exit
 
 

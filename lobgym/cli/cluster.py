@@ -1,4 +1,4 @@
-"""Options that say where long work runs, and where it is kept meanwhile."""
+"""Options for parallel work and checkpoints."""
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor

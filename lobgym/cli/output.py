@@ -24,7 +24,7 @@ def print_table(table: "pd.DataFrame", title: str = "", formats: Mapping[str, st
     from rich.table import Table
     from rich.text import Text
 
-    from lobgym.plots.report import cell_text
+    from lobgym.studies.report import cell_text
 
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name, dtype in table.dtypes.items():

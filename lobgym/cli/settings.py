@@ -23,7 +23,7 @@ Settings = Annotated[
 
 
 def options_from(settings: list[str] | None, taken: Iterable[str] = ()) -> dict[str, Any]:
-    """`taken` are the names that the command itself passes on."""
+    """Parse `--set` options, refusing the names in `taken`, which the command sets itself."""
     options = parse_settings(settings or [])
     for name in options.keys() & taken:
         raise LobgymError(f"{name} cannot be given by --set here: see --help")

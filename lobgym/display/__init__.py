@@ -1,1 +1,1 @@
-"""A price ladder as text, HTML or a picture. It takes plain rows, and knows nothing of markets."""
+"""Drawing that knows nothing of markets: a price ladder as text, HTML or an image, and figure helpers."""

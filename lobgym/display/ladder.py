@@ -1,4 +1,4 @@
-"""What a ladder shows, whatever it is drawn with."""
+"""The content of a price ladder, shared by the text, HTML and image renderers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class Rung:
         return max([self.size, *(ahead + left for ahead, left in self.own)])
 
     def pieces(self, scale: float, thinnest: int = 1) -> list[tuple[str, int]]:
-        """The queue from its front, at `scale` cells a share: keys of `COLOURS`, each with a width.
+        """Split the queue, front first, into (key of `COLOURS`, width) at `scale` cells per share.
 
         An own order always shows, however small, and so does the fact that shares stand before it.
         """
@@ -68,7 +68,7 @@ class Ladder:
         return Row(note=f"spread {counted(self._ticks(self.bids[0], self.asks[0]), 'tick')}")
 
     def longest(self) -> int:
-        """The queue that fills the width."""
+        """The largest queue shown, which sets the scale of the bars."""
         return max(row.rung.length for row in self.rows() if row.rung)
 
     def _side(self, rungs: Sequence[Rung]) -> list[Row]:
@@ -94,7 +94,7 @@ class Ladder:
 
 
 def decimals(tick_size: float) -> int:
-    """The places that a price on this grid needs."""
+    """The number of decimal places that prices with this tick size need."""
     return max(-int(Decimal(f"{tick_size:.10g}").as_tuple().exponent), 0)
 
 

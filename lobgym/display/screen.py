@@ -1,4 +1,4 @@
-"""Showing ladders one after another to a person, in a notebook or a terminal."""
+"""Show successive ladders in a notebook or a terminal."""
 
 import sys
 import time
@@ -17,7 +17,7 @@ def notebook_shell() -> Any:
 
 
 class Screen:
-    """A notebook's cell gets one ladder that changes; anything else gets each one printed."""
+    """Updates one ladder in place in a notebook cell. Elsewhere it prints each ladder."""
 
     def __init__(self, frames_per_second: float) -> None:
         self._gap = 1 / frames_per_second

@@ -1,4 +1,4 @@
-"""Agents set against each other: at one setting, and over a sweep."""
+"""Plots that compare agents, in a benchmark or over a sweep."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lobgym.display.figure import ShownFigure, checked_table, literal, saved
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
-from lobgym.plots.figure import ShownFigure, checked_table, literal, saved
 
 _WIDTH = 10.0
 _REWARD = "mean reward, ticks (higher is better)"
@@ -19,7 +19,7 @@ _LINE_STYLES = ("-", "--", ":", "-.")
 def comparison(summary: pd.DataFrame, *, path: PathLike | None = None) -> Figure:
     """Plot a table from `lobgym.summarize`: mean rewards and paired differences, with their intervals."""
     checked_table(summary, ("mean", "ci_low", "difference", "difference_low"), "lobgym.summarize")
-    figure, (means, differences) = _a_row_each(summary["agent"], 2)
+    figure, (means, differences) = _row_per_agent(summary["agent"], 2)
     places = np.arange(len(summary))
     for axes, middle, low in ((means, "mean", "ci_low"), (differences, "difference", "difference_low")):
         axes.errorbar(summary[middle], places, xerr=summary[middle] - summary[low], fmt="o", capsize=3)
@@ -33,11 +33,11 @@ def comparison(summary: pd.DataFrame, *, path: PathLike | None = None) -> Figure
 
 
 def costs(summary: pd.DataFrame) -> Figure:
-    figure, (axes,) = _a_row_each(summary["agent"], 1, 0.5)
+    figure, (axes,) = _row_per_agent(summary["agent"], 1, 0.5)
     for order, (name, label) in enumerate(_PARTS.items()):
         axes.barh(np.arange(len(summary)) + 0.26 * (order - 1), summary[name], 0.25, label=label)
     axes.axvline(0, color="grey", lw=0.8)
-    axes.set_title("Where the cost comes from", loc="left")
+    axes.set_title("Cost decomposition", loc="left")
     axes.set_xlabel("mean cost, ticks")
     figure.legend(frameon=False, loc="outside right upper")
     return figure
@@ -45,12 +45,12 @@ def costs(summary: pd.DataFrame) -> Figure:
 
 def distributions(episodes: pd.DataFrame) -> Figure:
     rewards = {agent: rows.to_numpy() for agent, rows in episodes.groupby("agent", sort=False)["reward"]}
-    figure, (axes,) = _a_row_each(list(rewards), 1)
+    figure, (axes,) = _row_per_agent(list(rewards), 1)
     for place, values in enumerate(rewards.values()):
         low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
         axes.hlines([place, place], [low, first], [high, third], color="C0", lw=[1.2, 8])
         axes.plot(median, place, "|", color="black", markersize=14)
-    axes.set_title("Single episodes: the median, the middle half and the middle 90%", loc="left")
+    axes.set_title("Episode rewards: median, interquartile range, and 5th to 95th percentile", loc="left")
     axes.set_xlabel("reward, ticks")
     return figure
 
@@ -91,7 +91,7 @@ def sweep(table: pd.DataFrame, column: str = "mean", *, path: PathLike | None = 
 
 
 def _places(axes: Any, values: pd.Series) -> pd.Series:
-    """Where each value stands on the axis, which is logarithmic for values that span decades."""
+    """The x position of each value. The axis is logarithmic if the values span decades."""
     if values.dtype.kind not in "fiu":
         places, names = pd.factorize(values)
         axes.set_xticks(range(len(names)), [literal(name) for name in names])
@@ -105,7 +105,7 @@ def _places(axes: Any, values: pd.Series) -> pd.Series:
     return values
 
 
-def _a_row_each(agents: Any, panels: int, inches: float = 0.36) -> tuple[Figure, list[Any]]:
+def _row_per_agent(agents: Any, panels: int, inches: float = 0.36) -> tuple[Figure, list[Any]]:
     figure = ShownFigure((_WIDTH, 1.5 + inches * len(agents)))
     figure.set_layout_engine("constrained", h_pad=0.2)
     row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])

@@ -1,4 +1,4 @@
-"""The book over time, as a map of price against time."""
+"""A heat map of book depth by price and time."""
 
 from time import gmtime, strftime
 from typing import Any
@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from lobgym.data.table import REQUIRED, depth_of, level_names, require_columns, tick_size_of
+from lobgym.display.figure import INK, checked_table, legend_above, literal, saved, stacked_axes
 from lobgym.display.ladder import COLOURS
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.market.view import MarketView
-from lobgym.plots.figure import INK, checked_table, legend_above, literal, saved, stacked_axes
 
 _COLUMNS, _ROWS, _DOTS = 600, 160, 400
 _CLOCK_STEPS = (1, 5, 15, 60, 300, 900, 3600, 7200, 14400)  # seconds
@@ -88,9 +88,9 @@ def _grid(events: pd.DataFrame) -> tuple[np.ndarray, tuple[float, float, float, 
     reach = max(2 * np.ptp(touch), 3 * len(names), 20)  # a stray far order must not flatten the rest
     there &= (ticks >= touch.min() - reach) & (ticks <= touch.max() + reach)
     low, span = ticks[there].min(), int(np.ptp(ticks[there])) + 1
-    ticks_a_row = -(-span // _ROWS)
-    sides = np.zeros((2, -(-span // ticks_a_row), _COLUMNS))
+    ticks_per_row = -(-span // _ROWS)
+    sides = np.zeros((2, -(-span // ticks_per_row), _COLUMNS))
     moments, places = there.nonzero()
-    np.add.at(sides, (places % 2, ((ticks[there] - low) // ticks_a_row).astype(int), moments), sizes[there])
+    np.add.at(sides, (places % 2, ((ticks[there] - low) // ticks_per_row).astype(int), moments), sizes[there])
     shares = np.where(-sides[0] > sides[1], sides[0], sides[1])  # a row of several ticks may hold both sides
-    return shares, (first, last, (low - 0.5) * tick, (low - 0.5 + len(shares) * ticks_a_row) * tick)
+    return shares, (first, last, (low - 0.5) * tick, (low - 0.5 + len(shares) * ticks_per_row) * tick)

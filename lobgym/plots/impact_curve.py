@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lobgym.display.figure import checked_table, literal, saved, stacked_axes
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
-from lobgym.plots.figure import checked_table, literal, saved, stacked_axes
 
 
 def impact(
@@ -37,7 +37,7 @@ def impact(
         if all(curve.attrs.get(name) == value for curve in curves)
     }
     if "duration" in shared:
-        axes.axvspan(0, shared["duration"], color="grey", alpha=0.12, lw=0, label="order being worked")
+        axes.axvspan(0, shared["duration"], color="grey", alpha=0.12, lw=0, label="execution period")
     if title is None:
         described = shared.keys() >= {"side", "quantity", "duration"}
         title = "Impact" + (

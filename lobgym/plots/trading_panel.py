@@ -28,10 +28,10 @@ def panel(market: Market | MarketLike = "qr-msft") -> Any:
         import ipywidgets
     except ModuleNotFoundError:
         raise LobgymError("the panel needs ipywidgets: pip install 'lobgym[notebook]'") from None
-    return _Desk(ipywidgets, market if isinstance(market, Market) else Market(market, log=True)).box
+    return _Panel(ipywidgets, market if isinstance(market, Market) else Market(market, log=True)).box
 
 
-class _Desk:
+class _Panel:
     def __init__(self, widgets: Any, market: Market) -> None:
         self._market = market
 
@@ -81,12 +81,12 @@ class _Desk:
         price = _typed("price", self._price.value) if self._price.value.strip() else None
         if price is None and rest:
             price = market.best_bid if side == "buy" else market.best_ask
-        shares = market._simulator.venue.shares("shares", _typed("shares", self._shares.value))
+        shares = market.simulator.venue.shares("shares", _typed("shares", self._shares.value))
         order = getattr(market, side)(shares, price, ioc=not rest)
         return self._outcome(order)
 
     def _cancel(self) -> str:
-        orders = [order for order in self._market._open.values() if self._chosen.value in (_ALL, order.id)]
+        orders = [order for order in self._market.open_orders() if self._chosen.value in (_ALL, order.id)]
         if not orders:
             raise LobgymError("there is no open order to cancel")
         for order in orders:
@@ -96,7 +96,7 @@ class _Desk:
     def _advance(self) -> str:
         market = self._market
         seconds = number("seconds", _typed("seconds", self._seconds.value), 0, _MAX_SECONDS)
-        events, filled = market.event_count, {order: order.filled for order in market._open.values()}
+        events, filled = market.event_count, {order: order.filled for order in market.open_orders()}
         market.advance(seconds)
         news = [self._outcome(order) for order, before in filled.items() if order.filled > before]
         return " ".join([f"Events in {seconds:g} s: {market.event_count - events:,}.", *news])
@@ -122,26 +122,25 @@ class _Desk:
         return decimals(self._market.tick_size)
 
     def _refresh(self) -> None:
-        self._ladder.value = as_html(self._market._ladder())
-        chosen, orders = self._chosen.value, self._market._open
+        self._ladder.value = as_html(self._market.ladder())
+        chosen, orders = self._chosen.value, self._market.open_orders()
         labels = [
-            (f"{order.id}: {order.side} at {order.price:.{self._places}f}", order.id)
-            for order in orders.values()
+            (f"{order.id}: {order.side} at {order.price:.{self._places}f}", order.id) for order in orders
         ]
         self._chosen.options = [("all open orders", _ALL), *labels]
-        self._chosen.value = chosen if chosen in orders else _ALL
+        self._chosen.value = chosen if any(order.id == chosen for order in orders) else _ALL
 
     def _forms(self, live: Callable[..., dict[str, Any]], **keywords: Any) -> dict[str, Any]:
         """A viewer without widgets shows the ladder."""
         self._refresh()
         return live(**keywords) | {
             "text/html": self._ladder.value,
-            "text/plain": as_text(self._market._ladder()),
+            "text/plain": as_text(self._market.ladder()),
         }
 
 
 def _typed(name: str, text: str) -> float:
-    """A comma may part the thousands of shares. Elsewhere it could be a decimal one, and is refused."""
+    """Parse a number. Only shares may have thousands separators, since a comma in a price is ambiguous."""
     text = text.strip()
     try:
         value = float(text.replace(",", "") if name == "shares" and _THOUSANDS.fullmatch(text) else text)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lobgym.data.options import clock_text
-from lobgym.plots.figure import ShownFigure
+from lobgym.display.figure import ShownFigure
 
 
 class _Panel(NamedTuple):
@@ -27,13 +27,13 @@ _PANELS = {
     "queue": _Panel("Best queue", "shares", "share of time", log_x=True),
     "imbalance": _Panel("Imbalance before trades", "in the trade's direction", "share of trades"),
     "trade_size": _Panel("Trade size", "shares", "share of trades", log_x=True),
-    "volume": _Panel("Volume", "shares a minute", "share of minutes", log_x=True),
+    "volume": _Panel("Volume", "shares per minute", "share of minutes", log_x=True),
     "gaps": _Panel("Gaps between events", "seconds", "share of gaps", log_x=True),
     "returns": _Panel("Returns over 10 s", "ticks", "share of windows", log_y=True),
     "volatility_signature": _Panel("Volatility signature", "seconds", "ticks per √second", log_x=True),
     "sign_autocorrelation": _Panel("Sign autocorrelation", "lag in trades", "mean product", log_x=True),
     "response": _Panel("Response function", "lag in trades", "ticks", log_x=True),
-    "time_of_day": _Panel("Time of day", "", "events a second"),
+    "time_of_day": _Panel("Time of day", "", "events per second"),
 }
 _HALF = {"color": "#a9b1bc", "linewidth": 0.9}
 _STYLES: dict[str, dict] = {
@@ -42,7 +42,7 @@ _STYLES: dict[str, dict] = {
     "data": {"color": "#1c2430", "marker": ".", "markersize": 4, "label": "data"},
     "simulated": {"color": "#e0662b", "marker": ".", "markersize": 4, "label": "simulated"},
 }
-_MOST_RETURN_BINS = 40
+_MAX_RETURN_BINS = 40
 
 
 def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
@@ -88,7 +88,7 @@ def _lines(axes: Axes, curve: pd.DataFrame, panel: _Panel) -> None:
 
 def _coarser(returns: pd.DataFrame) -> pd.DataFrame:
     """Bins of whole ticks, since half ticks are rare on a tight spread. A move on an edge is shared."""
-    width = np.ptp(returns.index.to_numpy()) // _MOST_RETURN_BINS + 1
+    width = np.ptp(returns.index.to_numpy()) // _MAX_RETURN_BINS + 1
     bins = returns.index.to_numpy() / width
     up, down = (returns.groupby(width * each).sum() for each in (np.floor(bins + 0.5), np.ceil(bins - 0.5)))
     return up.add(down, fill_value=0) / 2

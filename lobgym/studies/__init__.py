@@ -1,1 +1,1 @@
-"""What is asked of a market: benchmarks, validation, the audit and the papers' results."""
+"""Studies of a market: benchmarks, validation, the manipulation audit and reproduction of the papers."""

@@ -1,4 +1,4 @@
-"""The chance that a resting order fills before the price moves."""
+"""The probability that a limit order fills before the price moves."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobgym.engine.gateway import arrive
-from lobgym.engine.jit import per_model
-from lobgym.engine.ladder import touch, twice_mid
+from lobgym.engine.book import touch, twice_mid
+from lobgym.engine.compile.jit import per_model
+from lobgym.engine.gateway import submit
 from lobgym.engine.loop import NO_THRESHOLD, run
 from lobgym.engine.tape import NO_TAPE
 from lobgym.errors import LobgymError, number, unknown, whole_number
@@ -19,10 +19,10 @@ from lobgym.market.venue import MAX_SECONDS, Venue, key_of
 from lobgym.market.view import TRADER_SIDES
 from lobgym.models import MarketLike
 from lobgym.montecarlo.script import path_keys
-from lobgym.parallel import chunks, map_in_order
+from lobgym.runs.parallel import chunks, map_in_order
 
 _OUTCOME = np.dtype([("ahead", "i8"), ("opposite", "i8"), ("filled", "i8"), ("seconds", "f8")])
-_PATHS_A_CHUNK = 128
+_PATHS_PER_CHUNK = 128
 _MAX_PATHS = 10_000_000
 
 
@@ -40,40 +40,40 @@ def fill_probability(
     progress: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """How often an order that joins the best queue at a random instant fills whole before the mid moves.
+    """Estimate the probability that an order joining the best queue fills completely before the mid moves.
 
-    There is a row for each pair of bins that was met, indexed by their numbers: `queue_ahead` and
+    Orders join at random times. There is a row per observed pair of bins, with `queue_ahead` and
     `opposite_queue` (mean shares on joining), `orders`, `probability`, its `stderr`, `filled_share` (which
-    counts partial fills) and `seconds` (the mean wait for either end).
+    counts partial fills) and `seconds` (the mean time until a fill or a move).
 
     Args:
-        market: A preset's name, a market file's path, or a fitted model.
+        market: A preset name, the path of a market file, or a fitted model.
         size: Shares. By default one lot.
-        bins: How to part the two queues' sizes: a number of equally likely bins, or the largest size, in
+        bins: How to bin the two queue sizes: a number of quantile bins, or the largest size, in
             shares, of each bin but the last. The default gives one row.
         horizon: Seconds after which an order counts as not filled.
         paths: Independent markets, with one order each.
         workers, executor: Threads, or any `concurrent.futures` executor. The result does not depend on them.
-        options: Those of `Market`.
+        options: Passed to `Market`.
     """
     venue = Venue(market, options)
     size = venue.lot_size if size is None else venue.shares("size", size)
     if side not in TRADER_SIDES:
         raise unknown("side", side, TRADER_SIDES)
     horizon, paths = number("horizon", horizon, 0, MAX_SECONDS), whole_number("paths", paths, 2, _MAX_PATHS)
-    parting = _checked_bins(bins)
+    edges = _checked_bins(bins)
 
     work = partial(_outcomes, venue, TRADER_SIDES.index(side), size, horizon, key_of(seed))
     label = "Resting orders" if progress else None
     found = np.concatenate(
-        list(map_in_order(work, chunks(paths, _PATHS_A_CHUNK), workers, executor, label=label))
+        list(map_in_order(work, chunks(paths, _PATHS_PER_CHUNK), workers, executor, label=label))
     )
-    if isinstance(parting, int):
-        parting = np.unique(np.quantile([found["ahead"], found["opposite"]], np.arange(1, parting) / parting))
+    if isinstance(edges, int):
+        edges = np.unique(np.quantile([found["ahead"], found["opposite"]], np.arange(1, edges) / edges))
     orders = pd.DataFrame(
         {
-            "queue_bin": np.searchsorted(parting, found["ahead"]),
-            "opposite_bin": np.searchsorted(parting, found["opposite"]),
+            "queue_bin": np.searchsorted(edges, found["ahead"]),
+            "opposite_bin": np.searchsorted(edges, found["opposite"]),
             "queue_ahead": found["ahead"],
             "opposite_queue": found["opposite"],
             "probability": found["filled"] == size,
@@ -114,8 +114,7 @@ def _wait(
             touch(exchange, 1 - side),
             twice_mid(exchange),
         )
-        exchange.last_id += 1
-        arrive(state, tables[0], tape, side, exchange.best[side], size, True)
+        submit(state, tables[0], tape, side, exchange.best[side], size, True)
         while run(state, tables[0], tape, horizon, 1, NO_THRESHOLD):
             if exchange.open_count == 0 or twice_mid(exchange) != mid:
                 break

@@ -67,7 +67,7 @@ def test_a_market_shows_its_book_and_its_orders(name):
     ahead = market.book(1)["size"].iloc[1]
     market.buy(70, market.best_bid)
     market.sell(30, market.best_ask + 5000 * market.tick_size)
-    rows = [row for row in market._ladder().rows() if row.rung]
+    rows = [row for row in market.ladder().rows() if row.rung]
     book = market.book().set_index("price")
     assert [row.rung.size for row in rows] == [book["size"][float(row.price)] for row in rows]
     assert rows[0].size == "?"
@@ -79,6 +79,6 @@ def test_orders_too_many_to_show_are_counted():
     market = lobgym.Market("qr-msft", seed=0, latency=0)
     for ticks in range(10, 30):
         market.buy(1, market.best_bid - ticks * market.tick_size)
-    rows = market._ladder().rows()
+    rows = market.ladder().rows()
     shown = sum(len(row.rung.own) for row in rows if row.rung)
     assert rows[-1].note == f"{20 - shown} more orders of yours"

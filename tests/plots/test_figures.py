@@ -81,7 +81,7 @@ def test_an_episode_agrees_with_its_info(env_id):
     env, info = played(env_id, [0, 0.5, 0], side="sell", p_fill=0, latency=0.01)
     parts, fills = drawn(plots.episode(env)), env.unwrapped.fills()
     assert len(parts["lost race"].get_offsets()) == info["races_lost"] > 0
-    assert parts["position"].get_ydata()[-1] == parts["even schedule"].get_ydata()[-1] == -info["filled"]
+    assert parts["position"].get_ydata()[-1] == parts["TWAP schedule"].get_ydata()[-1] == -info["filled"]
     assert len(parts["aggressive sell"].get_offsets()) == (~fills["passive"]).sum()
     loss = parts["arrival"].get_ydata()[0] - np.average(fills["price"], weights=fills["size"])
     assert loss / env.unwrapped.tick_size == pytest.approx(info["shortfall_ticks"])

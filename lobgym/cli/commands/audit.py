@@ -16,19 +16,19 @@ _FIGURES = ("mean", "ci_low", "ci_high")
 def command(
     market: MarketName,
     own_flow: Annotated[
-        str | None, typer.Option(help="How own orders weigh in the model: linear, or paper.", metavar="RULE")
+        str | None, typer.Option(help="How own orders affect the model: linear or paper.", metavar="RULE")
     ] = None,
     settings: Settings = None,
     size: Annotated[float, typer.Option(help="Scales the position that the manipulations build.")] = 1.0,
     effort: Annotated[float, typer.Option(help="Scales the number of paths, for narrower intervals.")] = 1.0,
-    only: Annotated[str, typer.Option(help="Run just the manipulations with this in their name.")] = "",
+    only: Annotated[str, typer.Option(help="Run only the manipulations with this in their name.")] = "",
     seed: Seed = 0,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     checkpoint: CheckpointFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Try to milk a market. Exits with 1 if a manipulation that the environments allow earns money."""
+    """Test a market for profitable price manipulation. Exits with 1 if an environment allows one."""
     from lobgym.errors import LobgymError
     from lobgym.market.options import MarketOptions
     from lobgym.settings import checked
@@ -60,7 +60,7 @@ def _show(table: "pd.DataFrame", market: str) -> None:
     verdicts = table["verdict"].mask(earns, "earns: warning").mask(~table["passed"], "earns: FAILS")
     print_table(
         table[["name", *_FIGURES, "shares", "paths"]].assign(verdict=verdicts),
-        f"{market}: profit in ticks a share, with its 99% interval, buying first and selling first. "
+        f"{market}: profit in ticks per share, with its 99% confidence interval, over both directions. "
         f"A leg is {table.attrs['quantity']:,} shares in {table.attrs['seconds']:,.0f} s.",
         dict.fromkeys(_FIGURES, "{:+.2f}"),
     )
@@ -71,8 +71,8 @@ def _show(table: "pd.DataFrame", market: str) -> None:
     )
     if len(unclear):
         print(
-            f"Unclear: {len(unclear)}, where a profit of up to {unclear['ci_high'].max():.2f} ticks a share "
-            "is not ruled out. Raise --effort to settle them."
+            f"Unclear: {len(unclear)}, where a profit of up to {unclear['ci_high'].max():.2f} "
+            "ticks per share is not ruled out. Raise --effort to settle them."
         )
     if warnings:
         print(f"Warnings: {warnings} earned with orders that no environment has, but `Market` does.")

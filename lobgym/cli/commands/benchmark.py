@@ -17,11 +17,11 @@ def command(
     agents: Annotated[
         list[str] | None,
         typer.Option(
-            help="With commas between: names, as twap or peg:slices=10; policy files; your own, as "
+            help="Comma-separated: names, as twap or peg:slices=10; policy files; your own, as "
             "module:name. By default the main baselines."
         ),
     ] = None,
-    episodes: Annotated[int, typer.Option(help="For each agent.")] = 1000,
+    episodes: Annotated[int, typer.Option(help="Episodes per agent.")] = 1000,
     seed: Seed = 0,
     market: Annotated[str | None, typer.Option(help="Another preset, or a market file.")] = None,
     config: Annotated[Path | None, typer.Option(help="A TOML file of the environment's options.")] = None,
@@ -33,13 +33,13 @@ def command(
         ),
     ] = None,
     reference: Annotated[
-        str | None, typer.Option(help="The agent that differences are from. By default the first.")
+        str | None, typer.Option(help="The agent that differences are taken from. By default the first.")
     ] = None,
-    confidence: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
-    tail: Annotated[float, typer.Option(help="The share of worst episodes in the tail cost.")] = 0.05,
+    confidence: Annotated[float, typer.Option(help="The level of the confidence intervals.")] = 0.95,
+    tail: Annotated[float, typer.Option(help="The fraction of worst episodes in the tail cost.")] = 0.05,
     out: Annotated[
         list[Path] | None,
-        typer.Option(help="A file to write: .csv, .parquet, .json, .html or a picture. Repeat for more."),
+        typer.Option(help="A file to write: .csv, .parquet, .json, .html or an image. Repeat for more."),
     ] = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
@@ -48,18 +48,26 @@ def command(
 ) -> None:
     """Compare agents on the same episodes: means, intervals, paired differences and costs."""
     from lobgym.agents.lookup import split_names
-    from lobgym.envs.task import make_task
     from lobgym.studies import benchmark as study
-    from lobgym.studies.benchmark import writing
     from lobgym.studies.benchmark.entries import labelled
+    from lobgym.studies.benchmark.report import (
+        FILE_FORMATS,
+        FORMATS,
+        cost_table,
+        legend,
+        report,
+        reward_table,
+    )
     from lobgym.studies.benchmark.summary import check_levels, chosen_reference
+    from lobgym.studies.report import checked_outputs
+    from lobgym.tasks.registry import make_task
 
     flags = {"market": market, "config": config}
     given: dict[str, Any] = {name: str(value) for name, value in flags.items() if value is not None}
     options = options_from(settings, given) | given
-    over, outputs = _grid(sweep or []), writing.checked_outputs(out)
-    env_id = make_task(env_id, options).env_id  # also refuses `--set seed=1` and its like
-    named = labelled(agents and [name for text in agents for name in split_names(text)], env_id)
+    over, outputs = _grid(sweep or []), checked_outputs(out, *FILE_FORMATS)
+    task = make_task(env_id, options)  # also refuses `--set seed=1` and its like
+    named = labelled(agents and [name for text in agents for name in split_names(text)], task)
     levels: dict[str, Any] = {"confidence": confidence, "tail": tail}
     check_levels(**levels)
     levels["reference"] = chosen_reference(reference, list(named))
@@ -71,15 +79,16 @@ def command(
         else:
             results = study.benchmark(env_id, named, episodes, seed, **options)
             summary = study.summarize(results, **levels)
-    try:  # neither a closed pipe nor a full disk may lose both the files and the table
-        writing.write(outputs, summary, results)
+    found = report(summary, results)
+    try:  # a closed pipe must not lose the files, nor a full disk the printed table
+        found.write(outputs)
     finally:
         if as_json:
             print_json(summary, **summary.attrs)
         else:
-            print_table(writing.rewards_for_people(summary), writing.title(summary), writing.FORMATS)
-            print_table(writing.costs_for_people(summary), "\nMean costs", writing.FORMATS)
-            print(f"\n{writing.legend(summary)}")
+            print_table(reward_table(summary), found.title, FORMATS)
+            print_table(cost_table(summary), "\nMean costs", FORMATS)
+            print(f"\n{legend(summary)}")
     if out:
         print(f"Wrote {', '.join(map(str, out))}.", file=sys.stderr)
 

@@ -26,12 +26,12 @@ def command(
         Path | None, typer.Option(help="The market file to write. Without it the fit is only shown.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help="Which of the model's estimators. By default, the refined one.")
+        str | None, typer.Option(help="The estimator to use. By default, the refined one.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="For the simulations inside the fit.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the simulations inside the fit.")] = None,
     impact_curve: Annotated[
         Path | None,
-        typer.Option(help="Your own impact to aim at: a CSV file with the columns time and impact_ticks."),
+        typer.Option(help="A target impact curve: a CSV file with the columns time and impact_ticks."),
     ] = None,
     description: Annotated[
         str | None, typer.Option(help="A line about the market, kept in its file.")
@@ -55,7 +55,7 @@ def command(
     import pandas as pd
 
     from lobgym.calibration import calibrate
-    from lobgym.parallel import MAX_WORKERS
+    from lobgym.runs.parallel import MAX_WORKERS
 
     whole_number("workers", workers, 1, MAX_WORKERS)
     if out is not None:

@@ -24,16 +24,19 @@ _FORMATS = dict.fromkeys(_COLUMNS[1:], "{:z.3f}") | {"passive_share": "{:.0%}", 
 
 def command(
     out: Annotated[Path, typer.Option(help="The folder for the plots and the policy.")] = Path("runs/demo"),
-    episodes: Annotated[int, typer.Option(help="For each agent, and paths of the impact.")] = 1000,
-    steps: Annotated[int, typer.Option(help="Of training.")] = 1_000_000,
+    episodes: Annotated[int, typer.Option(help="Episodes per agent, and paths per impact curve.")] = 1000,
+    steps: Annotated[int, typer.Option(help="Training steps.")] = 1_000_000,
     seed: Seed = 0,
     workers: Workers = 2,
     as_json: AsJson = False,
 ) -> None:
-    """A benchmark on three models, an impact plot, and a short PPO run set against TWAP."""
+    """Run a benchmark on three models, plot price impact, and compare a short PPO run with TWAP."""
     import pandas as pd
 
-    import lobgym
+    from lobgym.agents.training import train
+    from lobgym.montecarlo.impact import impact
+    from lobgym.plots.impact_curve import impact as plot_impact
+    from lobgym.studies.benchmark import benchmark, summarize
 
     episodes, steps = whole_number("episodes", episodes, 2), whole_number("steps", steps, 1)
     writable(out / "impact.png")
@@ -43,12 +46,12 @@ def command(
         typer.echo(text, err=as_json)
 
     def compare(env_id: str, agents: object, count: int = episodes) -> "pd.DataFrame":
-        table = lobgym.summarize(lobgym.benchmark(env_id, agents, count, seed, workers, progress=True))
+        table = summarize(benchmark(env_id, agents, count, seed, workers, progress=True))
         if not as_json:
             print_table(table[_COLUMNS], formats=_FORMATS)
         return table.assign(env_id=env_id)
 
-    say("1. Baselines. `mean` is minus the cost in ticks a share; `difference` is paired, from twap.")
+    say("1. Baselines. `mean` is minus the cost in ticks per share; `difference` is paired, from twap.")
     say("   The first run compiles each model, in about 15 s.")
     for model in _MODELS:
         say(f"\nlobgym/{model}-Execution-v0")
@@ -56,7 +59,7 @@ def command(
 
     say("\n2. The impact of buying a tenth of an hour's volume in 10 minutes, on qr-msft.")
     curves = {
-        label: lobgym.impact(
+        label: impact(
             "qr-msft",
             _TENTH_OF_AN_HOUR,
             paths=episodes,
@@ -67,22 +70,22 @@ def command(
         )
         for label, params in (("with the market's feedback", None), ("without it (m = 0)", {"m": 0}))
     }
-    lobgym.plots.impact(curves, path=out / "impact.png")
+    plot_impact(curves, path=out / "impact.png")
     say(f"Wrote {out / 'impact.png'}")
 
-    judged = 10 * episodes  # the gain is a tenth of the noise
-    say(f"\n3. PPO on {_TRAINED_ON}, judged on {judged:,} episodes that it has not seen.")
+    held_out = 10 * episodes  # the gain is a tenth of the noise
+    say(f"\n3. PPO on {_TRAINED_ON}, evaluated on {held_out:,} held-out episodes.")
     if find_spec("stable_baselines3") is None:
         warnings.warn("training needs lobgym's extra 'rl', so the shipped policy stands in", stacklevel=1)
-        tables.append(compare(_TRAINED_ON, ["twap", "ppo"], judged))
+        tables.append(compare(_TRAINED_ON, ["twap", "ppo"], held_out))
     else:
-        run = lobgym.agents.train(_TRAINED_ON, steps, seed=seed, evaluations=5, eval_episodes=episodes)
+        run = train(_TRAINED_ON, steps, seed=seed, evaluations=5, eval_episodes=episodes)
         if run.interrupted:
             raise typer.Exit(130)
         run.policy.save(out / "ppo.npz")
         run.plot(out / "learning.png")
         tables.append(
-            compare(_TRAINED_ON, {"twap": "twap", f"ppo after {steps:,} steps": run.policy}, judged)
+            compare(_TRAINED_ON, {"twap": "twap", f"ppo after {steps:,} steps": run.policy}, held_out)
         )
         say(f"Wrote {out / 'ppo.npz'} and {out / 'learning.png'}")
     if as_json:

@@ -6,18 +6,22 @@ import typer
 from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, Settings, options_from
-from lobgym.errors import unknown
-from lobgym.files import all_writable
 
 _EVERY_NTH_ROW = 20
 
 
 def command(
     market: MarketName,
-    quantity: Annotated[int | None, typer.Option(help="Shares. By default 10% of an hour's volume.")] = None,
-    children: Annotated[int | None, typer.Option(help="Market orders. By default of two lots each.")] = None,
-    duration: Annotated[float, typer.Option(help="Seconds over which they are spread.")] = 600.0,
-    after: Annotated[float | None, typer.Option(help="Seconds watched then. By default 5 durations.")] = None,
+    quantity: Annotated[
+        int | None, typer.Option(help="Parent order in shares. By default 10% of an hour's volume.")
+    ] = None,
+    children: Annotated[
+        int | None, typer.Option(help="Number of child orders. By default each is two lots.")
+    ] = None,
+    duration: Annotated[float, typer.Option(help="Execution time in seconds.")] = 600.0,
+    after: Annotated[
+        float | None, typer.Option(help="Seconds observed afterwards. By default 5 durations.")
+    ] = None,
     side: Annotated[str, typer.Option(help="buy or sell.")] = "buy",
     paths: Annotated[int, typer.Option(help="Independent markets to average over.")] = 1000,
     seed: Seed = 0,
@@ -33,25 +37,18 @@ def command(
     checkpoint: CheckpointFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """The mid's mean path during and after a TWAP of market orders."""
-    from lobgym import plots
-    from lobgym.data.writers import write_frame
+    """Measure price impact: the mean mid path during and after a TWAP of market orders."""
     from lobgym.montecarlo.impact import impact
+    from lobgym.plots.impact_curve import impact as plot
+    from lobgym.studies.report import Report, checked_outputs
 
-    tables, pictures = (".csv", ".parquet"), (".png", ".svg", ".pdf")
-    for path in all_writable(out):
-        if path.suffix.lower() not in tables + pictures:
-            raise unknown("kind of output", path.name, tables + pictures)
+    outputs = checked_outputs(out, "csv", "parquet", "image")
     own: dict[str, Any] = {"quantity": quantity, "children": children, "duration": duration, "after": after}
     own |= {"side": side, "paths": paths, "seed": seed, "workers": workers, "checkpoint": checkpoint}
     options = options_from(settings, [*own, "market", "executor", "progress"])
     with executor_at(scheduler) as executor:
         curve = impact(market, executor=executor, progress=True, **own, **options)
-    for path in out or []:
-        if path.suffix.lower() in tables:
-            write_frame(curve, path)
-        else:
-            plots.impact(curve, path=path)
+    Report(curve, figure=lambda: plot(curve)).write(outputs)
     if as_json:
         print_json(curve, **curve.attrs)
         return

@@ -5,10 +5,11 @@ def command(as_json: AsJson = False) -> None:
     """List the environments, the market presets and the agents."""
     import pandas as pd
 
-    from lobgym.agents.lookup import RULES
-    from lobgym.envs.config import read_config
-    from lobgym.envs.registry import config_files
+    from lobgym.agents.lookup import rules_of
     from lobgym.models import load_market, presets
+    from lobgym.tasks.config import read_config
+    from lobgym.tasks.ids import config_files
+    from lobgym.tasks.registry import TASKS
 
     environments = []
     for env_id, path in config_files().items():
@@ -21,8 +22,8 @@ def command(as_json: AsJson = False) -> None:
         for name in presets()
     ]
     groups = {"Environments": environments, "Markets": markets}
-    for task, rules in RULES.items():
-        abouts = {name: (rule.__doc__ or "").splitlines()[0] for name, rule in rules.items()}
+    for task in TASKS:
+        abouts = {name: (rule.__doc__ or "").splitlines()[0] for name, rule in rules_of(task).items()}
         abouts["ppo"] = "The policy that ships with the environment, if one does."
         kind = f"{task.lower()} agent"
         groups[f"{task} agents"] = [{"kind": kind, "name": name, "about": abouts[name]} for name in abouts]

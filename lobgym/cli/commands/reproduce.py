@@ -31,9 +31,9 @@ def command(
     workers: Annotated[int, typer.Option(help="Threads. The result does not depend on them.")] = _THREADS,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the papers' results on lobgym's engine: their figure, ours, and pass or fail."""
+    """Reproduce the papers' results: the published value, ours, and pass or fail."""
     from lobgym.studies.reproduce import reproduce
-    from lobgym.studies.reproduce.writing import LEGEND, PAPERS, for_people, tally
+    from lobgym.studies.reproduce.report import LEGEND, PAPERS, claim_table, pass_count
 
     out = out or ([] if as_json else [_REPORT])
     table = reproduce(paper, quick, seed=seed, workers=workers, out=out, progress=True)
@@ -41,10 +41,10 @@ def command(
         print_json(table, quick=quick, seed=seed)
         return
     for name, rows in table.groupby("paper", sort=False):
-        shown = for_people(rows)
+        shown = claim_table(rows)
         # Notes are long and often shared, so they go beneath the table.
         marks = {note: f"[{index}]" for index, note in enumerate(filter(None, shown["Note"].unique()), 1)}
         print_table(shown.assign(Note=[marks.get(note, "") for note in shown["Note"]]), PAPERS[str(name)])
         print(*(f"{mark} {note}" for note, mark in marks.items()), "", sep="\n")
     print(LEGEND)
-    print(tally(table), f"Wrote {', '.join(map(str, out))}.")
+    print(pass_count(table), f"Wrote {', '.join(map(str, out))}.")

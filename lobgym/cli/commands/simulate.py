@@ -12,10 +12,10 @@ _DEFAULT_SECONDS = 600.0
 
 def command(
     market: MarketName,
-    seconds: Annotated[float | None, typer.Option(help="How long. By default 600.")] = None,
-    events: Annotated[int | None, typer.Option(help="Or how many events.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="Duration. By default 600.")] = None,
+    events: Annotated[int | None, typer.Option(help="A number of events, in place of --seconds.")] = None,
     seed: Seed = 0,
-    levels: Annotated[int | None, typer.Option(help="Prices of each side of the book in each row.")] = None,
+    levels: Annotated[int | None, typer.Option(help="Book levels per side in each row.")] = None,
     out: Annotated[Path | None, typer.Option(help="The event table: .csv, .csv.gz or .parquet.")] = None,
     lobster: Annotated[Path | None, typer.Option(help="A folder to write a LOBSTER pair into.")] = None,
     symbol: Annotated[str | None, typer.Option(help="For the pair's file names. By default SIM.")] = None,
@@ -23,7 +23,7 @@ def command(
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a market alone, sum it up, and write its events."""
+    """Simulate a market without an agent, print a summary and write its events."""
     import numpy as np
     import pandas as pd
 

@@ -7,7 +7,6 @@ import typer
 
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Settings, options_from
-from lobgym.files import write_text
 
 if TYPE_CHECKING:
     from lobgym.agents.training import Training
@@ -22,7 +21,7 @@ def command(
         typer.Option(help="A .zip, which can be resumed, or a .npz. By default a new file in runs/."),
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(help="Environment steps in all. By default the tuned number.")
+        int | None, typer.Option(help="Total environment steps. By default the tuned number.")
     ] = None,
     algorithm: Annotated[
         str | None, typer.Option("--algorithm", "--algo", help="ppo (the default), sac or dqn.")
@@ -38,7 +37,7 @@ def command(
         list[str] | None,
         typer.Option(help="One such setting, as learning_rate=0.001. Repeat for more.", metavar="TEXT"),
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run saved in --out.")] = False,
     evaluations: Annotated[int, typer.Option(help="Points on the learning curve.")] = 10,
     eval_episodes: Annotated[int, typer.Option(help="Episodes at each point.")] = 1000,
     tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard's logs.")] = None,
@@ -47,7 +46,7 @@ def command(
     """Train a policy with stable-baselines3. Ctrl-C keeps the work so far."""
     from lobgym.agents.training import train
     from lobgym.agents.training.settings import given_settings
-    from lobgym.envs.registry import full_id
+    from lobgym.tasks.ids import full_id
 
     env_id = full_id(env_id)
     if out is None and not resume:
@@ -76,7 +75,7 @@ def command(
             print_table(run.curve, f"Episode reward in ticks, and its gain over {run.reference}")
         print(f"Trained for {record.steps:,} steps. Wrote {', '.join(map(str, written))}.")
         if run.interrupted and out.suffix.lower() == ".zip":
-            print(f"To go on: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
+            print(f"To resume: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
     if run.interrupted:
         raise typer.Exit(_INTERRUPTED)
 
@@ -87,9 +86,10 @@ def _unused_path(stem: str) -> Path:
 
 
 def _write_curve(run: "Training", out: Path) -> list[Path]:
+    from lobgym.studies.report import Report
+
     if run.curve.empty:
         return []
-    table, picture = out.with_suffix(".curve.csv"), out.with_suffix(".curve.png")
-    write_text(table, run.curve.to_csv(index=False))
-    run.plot(picture)
-    return [table, picture]
+    table, image = out.with_suffix(".curve.csv"), out.with_suffix(".curve.png")
+    Report(run.curve, figure=run.plot).write([(table, "csv"), (image, "image")])
+    return [table, image]

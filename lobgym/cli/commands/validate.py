@@ -6,8 +6,7 @@ import typer
 from lobgym.cli import reading
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, options_from
-from lobgym.errors import LobgymError, unknown
-from lobgym.files import writable
+from lobgym.errors import unknown
 
 
 def command(
@@ -16,7 +15,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML report to write, with plots.")] = None,
     holdout: Annotated[
         float | None,
-        typer.Option(help="Fit afresh without this last share of the data, as 0.3, and judge on that share."),
+        typer.Option(help="Refit without this last fraction of the data, such as 0.3, and evaluate on it."),
     ] = None,
     seconds: Annotated[
         float | None, typer.Option(help="How long to simulate. By default, up to 20 times the data.")
@@ -35,12 +34,12 @@ def command(
     skip_damaged: reading.SkipDamaged = False,
     as_json: AsJson = False,
 ) -> None:
-    """Set a market's simulated statistics against those of real data."""
+    """Compare a market's simulated statistics with those of real data."""
+    from lobgym.studies.report import checked_outputs
     from lobgym.studies.validation import validate
     from lobgym.studies.validation.result import FORMATS, LEGEND
 
-    if out is not None and writable(out).suffix.lower() not in (".html", ".htm"):
-        raise LobgymError(f"--out writes an HTML report, so its name must end in .html, not {out.name}")
+    checked_outputs(out, "html")
     options = options_from(settings)
     for name in options.keys() - {"params", "levels"}:
         raise unknown("option", name, ["params", "levels"])

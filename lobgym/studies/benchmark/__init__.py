@@ -1,4 +1,4 @@
-"""Agents compared on the same episodes."""
+"""Compare agents on the same episodes."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -8,16 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-import lobgym
 from lobgym.agents.baseline import Baseline
-from lobgym.envs.task import Task, make_task
 from lobgym.files import PathLike, plain
-from lobgym.studies.benchmark.entries import enter, labelled
+from lobgym.studies.benchmark.entries import labelled, make_runner
 from lobgym.studies.benchmark.episodes import play_all
 from lobgym.studies.benchmark.grid import Grid
-from lobgym.studies.benchmark.players import Player
+from lobgym.studies.benchmark.report import FILE_FORMATS, report
+from lobgym.studies.benchmark.runners import Runner
 from lobgym.studies.benchmark.summary import check_levels, chosen_reference, summarize
-from lobgym.studies.benchmark.writing import checked_outputs, write
+from lobgym.studies.report import checked_outputs
+from lobgym.tasks.base import Task
+from lobgym.tasks.registry import make_task
+from lobgym.version import __version__
 
 __all__ = ["benchmark", "summarize", "sweep"]
 
@@ -35,26 +37,26 @@ def benchmark(
     progress: bool = False,
     **env_options: Any,
 ) -> pd.DataFrame:
-    """A row for each agent and episode: `agent`, `episode`, `seed`, `reward` and the last `info`.
+    """Run agents, and return a row per agent and episode: `agent`, `episode`, `seed`, `reward` and `info`.
 
-    All agents meet the same episodes, and `env.reset(seed=...)` with a row's `seed` replays one.
+    All agents play the same episodes, and `env.reset(seed=...)` with a row's `seed` replays one.
     `summarize` turns the table into means, intervals and paired differences.
 
     Args:
         agents: A list, or a dict by label, of: baselines' names, as "imbalance:threshold=0.7"; "ppo"; policy
             files; "module:name"; functions from an observation to an action; objects with `predict`.
         workers, executor: Threads, or any `concurrent.futures` executor. The result does not depend on them.
-        checkpoint: A folder that keeps finished work, so that the same call resumes after an interruption.
-        out: Files to write: the episodes as .csv or .parquet; their summary as .json, .html or a picture.
-        env_options: Those of the environment.
+        checkpoint: A folder for finished work. Repeating the call resumes from it.
+        out: Files to write: the episodes as .csv or .parquet; their summary as .json, .html or an image.
+        env_options: Passed to the environment.
     """
-    outputs, task = checked_outputs(out), make_task(env_id, env_options)
-    players = [enter(label, agent, task, {}) for label, agent in labelled(agents, task.env_id).items()]
-    tables = play_all(players, episodes, seed, workers, executor, checkpoint, progress)
+    outputs, task = checked_outputs(out, *FILE_FORMATS), make_task(env_id, env_options)
+    runners = [make_runner(label, agent, task, {}) for label, agent in labelled(agents, task).items()]
+    tables = play_all(runners, episodes, seed, workers, executor, checkpoint, progress)
     results = pd.concat(list(tables), ignore_index=True)
-    results.attrs = _record(task, env_options, players, episodes, seed)
+    results.attrs = _record(task, env_options, runners, episodes, seed)
     if outputs:
-        write(outputs, summarize(results), results)
+        report(summarize(results), results).write(outputs)
     return results
 
 
@@ -75,46 +77,47 @@ def sweep(
     progress: bool = False,
     **env_options: Any,
 ) -> pd.DataFrame:
-    """`summarize`'s table at every combination of some options, which lead its columns.
+    """Benchmark a grid of options. Returns `summarize`'s table with a leading column per swept option.
+
+    Other arguments are as in `benchmark` and `summarize`.
 
     Args:
         over: Values by option: the environment's, as "latency" or "params.m"; or an agent's, as
             "imbalance:threshold", or just "threshold" for every baseline that has it.
         out: Files to write the table to (.csv, .parquet, .json), or its plot (.html, .png, .svg, .pdf).
-        The rest are as in `benchmark` and `summarize`.
     """
-    outputs, task = checked_outputs(out), make_task(env_id, env_options)
-    named = labelled(agents, task.env_id)
+    outputs, task = checked_outputs(out, *FILE_FORMATS), make_task(env_id, env_options)
+    named = labelled(agents, task)
     reference = chosen_reference(reference, list(named))
     check_levels(confidence, tail)
     grid = Grid(task, env_options, named, over)
-    uses = Counter(player for cast in grid.casts for player in cast)
-    played: dict[Player, pd.DataFrame] = {}
+    uses = Counter(runner for group in grid.runners for runner in group)
+    played: dict[Runner, pd.DataFrame] = {}
     parts = []
     with closing(play_all(list(uses), episodes, seed, workers, executor, checkpoint, progress)) as tables:
-        for point, cast in zip(grid.points, grid.casts, strict=True):
-            played |= {player: next(tables) for player in cast if player not in played}
-            part = summarize(pd.concat([played[player] for player in cast]), reference, confidence, tail)
+        for point, group in zip(grid.points, grid.runners, strict=True):
+            played |= {runner: next(tables) for runner in group if runner not in played}
+            part = summarize(pd.concat([played[runner] for runner in group]), reference, confidence, tail)
             parts.append(pd.DataFrame(grid.shown(point), part.index).join(part))
-            uses.subtract(cast)
-            played = {player: table for player, table in played.items() if uses[player]}
+            uses.subtract(group)
+            played = {runner: table for runner, table in played.items() if uses[runner]}
     table = pd.concat(parts, ignore_index=True)
-    unchanged = [player for player in grid.casts[0] if player in grid.casts[-1]]
+    unchanged = [runner for runner in grid.runners[0] if runner in grid.runners[-1]]
     table.attrs = _record(task, env_options, unchanged, episodes, seed, grid.values) | part.attrs
-    write(outputs, table)
+    report(table).write(outputs)
     return table
 
 
 def _record(
     task: Task,
     options: Mapping[str, Any],
-    players: list[Player],
+    runners: list[Runner],
     episodes: int,
     seed: int | None,
     swept: Collection[str] = (),
 ) -> dict[str, Any]:
-    """What was run, in JSON's own types."""
-    baselines = {one.label: one.agent.spelled_out() for one in players if isinstance(one.agent, Baseline)}
+    """Describe the run in JSON types."""
+    baselines = {one.label: one.agent.spelled_out() for one in runners if isinstance(one.agent, Baseline)}
     record = {
         "env_id": task.env_id,
         "episodes": int(episodes),
@@ -122,7 +125,7 @@ def _record(
         "options": {name: _storable(value) for name, value in options.items() if name not in swept},
         "settings": {name: _storable(value) for name, value in task.given.items() if name not in swept},
         "agents": baselines,
-        "version": lobgym.__version__,
+        "version": __version__,
     }
     return record | ({"swept": list(swept)} if swept else {})
 

@@ -1,4 +1,4 @@
-"""From what the user lists as agents to players, each on a task in the action mode that it needs."""
+"""Turn the user's list of agents into runners, each with the action mode that its agent needs."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,19 +8,17 @@ from typing import Any
 from gymnasium import spaces
 
 from lobgym.agents.baseline import Baseline
-from lobgym.agents.lookup import RULES, baseline, find, split_names, with_options
-from lobgym.envs.registry import task_name
-from lobgym.envs.task import Task, make_task
+from lobgym.agents.lookup import baseline, find, rules_of, split_names, with_options
 from lobgym.errors import LobgymError
-from lobgym.studies.benchmark.players import Player, SoloPlayer
+from lobgym.studies.benchmark.runners import Runner, SerialRunner
+from lobgym.tasks.base import Task
+from lobgym.tasks.registry import make_task
 
-_DEFAULT_AGENTS = {"Execution": "twap,passive_twap,imbalance", "Trading": "flat,imbalance"}
 
-
-def labelled(agents: Any, env_id: str) -> dict[str, Any]:
-    """Each agent under the name that its rows get."""
+def labelled(agents: Any, task: Task) -> dict[str, Any]:
+    """Give each agent a unique label for the results table."""
     if agents is None:
-        agents = _DEFAULT_AGENTS[task_name(env_id)]
+        agents = task.default_agents
     if isinstance(agents, str):
         agents = split_names(agents)
     if isinstance(agents, Mapping):
@@ -40,16 +38,16 @@ def labelled(agents: Any, env_id: str) -> dict[str, Any]:
     return named
 
 
-def enter(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Player:
-    """`options` are the agent's own, from a sweep."""
+def make_runner(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Runner:
+    """`options` are agent options set by a sweep."""
     named = isinstance(given, str | os.PathLike)
     agent = find(given, task, options) if named else _own(label, given, options)
-    if isinstance(agent, Baseline):  # made anew, since it may come from an environment with other constants
+    if isinstance(agent, Baseline):  # rebuilt, since it may have been made for a different environment
         settings = {**agent.options, **options}
-        rule = RULES[task_name(task.env_id)].get(agent.name)
+        rule = rules_of(task.name).get(agent.name)
         if rule and rule.action_mode and "action_mode" not in task.given:
             task = _in_mode(task, rule.action_mode)
-        return Player(label, baseline(agent.name, task, settings), task)
+        return Runner(label, baseline(agent.name, task, settings), task)
     if not callable(getattr(agent, "predict", agent)):
         raise LobgymError(
             f"an agent must be a name, a policy file, a function or an object with predict, not {agent!r:.80}"
@@ -61,9 +59,9 @@ def enter(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Pla
             raise LobgymError(f"agent {label} needs action_mode={mode!r}, not {task.options.action_mode!r}")
         task = _in_mode(task, mode)
     if type(agent).__module__.startswith("stable_baselines3."):
-        return Player(label, getattr(agent, "policy", agent), task)
-    side_by_side = type(agent).__module__.startswith("lobgym.") or getattr(agent, "vectorized", False)
-    return (Player if side_by_side else SoloPlayer)(label, agent, task)
+        return Runner(label, getattr(agent, "policy", agent), task)
+    batched = type(agent).__module__.startswith("lobgym.") or getattr(agent, "vectorized", False)
+    return (Runner if batched else SerialRunner)(label, agent, task)
 
 
 def _own(label: str, agent: Any, options: Mapping[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""The points of a sweep: which option goes to the environment, and which to which agent."""
+"""The grid of a sweep, which routes each swept option to the environment or to agents."""
 
 import itertools
 import math
@@ -10,32 +10,33 @@ from typing import Any
 import numpy as np
 
 from lobgym.agents.baseline import Baseline
-from lobgym.agents.lookup import RULES, parse_name
-from lobgym.envs.registry import task_name
-from lobgym.envs.task import Task, make_task
+from lobgym.agents.lookup import parse_name, rules_of
 from lobgym.errors import LobgymError, unknown
-from lobgym.studies.benchmark.entries import enter
-from lobgym.studies.benchmark.players import Player
+from lobgym.studies.benchmark.entries import make_runner
+from lobgym.studies.benchmark.runners import Runner
+from lobgym.tasks.base import Task
+from lobgym.tasks.registry import make_task
 
 MAX_POINTS = 10_000
 
 
 class Grid:
-    """`points[i]` holds the index of each swept option's value, and `casts[i]` the players there. An agent
-    that no changing option concerns is the same player at several points."""
+    """`points[i]` holds the index of each swept option's value, and `runners[i]` the runners at that point.
+    Points share a runner when no option that differs between them affects its agent."""
 
     def __init__(self, task: Task, options: Mapping[str, Any], agents: dict[str, Any], over: Any) -> None:
         self.values = _checked(over)
-        self._task, self._options, self._agents = task, options, agents
-        self._takers = {name: self._agents_taking(name) for name in self.values}
+        self.task, self._options, self._agents = task, options, agents
+        self._targets = {name: self._agents_taking(name) for name in self.values}
         self._tasks: dict[Any, Task] = {}
-        self._players: dict[Any, Player] = {}
+        self._cache: dict[Any, Runner] = {}
         ranges = [range(len(values)) for values in self.values.values()]
         self.points = [dict(zip(self.values, point, strict=True)) for point in itertools.product(*ranges)]
-        self.casts = [[self._player(label, point) for label in agents] for point in self.points]
+        self.runners = [[self._runner(label, point) for label in agents] for point in self.points]
 
     def shown(self, point: dict[str, int]) -> dict[str, Any]:
-        """A point's values for a table: as text unless all of an option's are numbers, or all flags."""
+        """A point's values as table cells: text, unless an option's values are all numbers or all
+        booleans."""
         cells = {}
         for name, values in self.values.items():
             kinds = {"flag" if isinstance(one, bool) else isinstance(one, Real) for one in values}
@@ -44,34 +45,34 @@ class Grid:
         return cells
 
     def _agents_taking(self, name: str) -> dict[str, str]:
-        """The option's own name, by the label of each agent that takes it. Empty for an environment's."""
-        known = [*self._task.schema.model_fields, "config"]
+        """Map the label of each agent that takes this option to its name. Empty for environment options."""
+        known = [*self.task.schema.model_fields, "config"]
         whom, _, option = name.rpartition(":")
         if not whom and name.partition(".")[0] in known:
             return {}
         bare = {label: _bare_name(label, agent) for label, agent in self._agents.items()}
         if whom:
-            if not (takers := {label: option for label in bare if whom in (label, bare[label])}):
+            if not (targets := {label: option for label in bare if whom in (label, bare[label])}):
                 raise unknown(f"agent in the sweep {name}:", whom, bare)
-            return takers
-        rules = RULES[task_name(self._task.env_id)]
+            return targets
+        rules = rules_of(self.task.name)
         fields = {label: list(rules[one].model_fields) for label, one in bare.items() if one in rules}
-        if not (takers := {label: name for label in fields if name in fields[label]}):
+        if not (targets := {label: name for label in fields if name in fields[label]}):
             raise unknown("option to sweep", name, known + [f"{a}:{f}" for a in fields for f in fields[a]])
-        return takers
+        return targets
 
-    def _player(self, label: str, point: dict[str, int]) -> Player:
-        shared = tuple((name, index) for name, index in point.items() if not self._takers[name])
-        own = tuple((name, index) for name, index in point.items() if label in self._takers[name])
+    def _runner(self, label: str, point: dict[str, int]) -> Runner:
+        shared = tuple((name, index) for name, index in point.items() if not self._targets[name])
+        own = tuple((name, index) for name, index in point.items() if label in self._targets[name])
         if shared not in self._tasks:
             options = dict(self._options)
             for name, index in shared:
-                _set(options, self._task.given, name.split("."), self.values[name][index])
-            self._tasks[shared] = make_task(self._task.env_id, options)
-        if (key := (label, shared, own)) not in self._players:
-            settings = {self._takers[name][label]: self.values[name][index] for name, index in own}
-            self._players[key] = enter(label, self._agents[label], self._tasks[shared], settings)
-        return self._players[key]
+                _set(options, self.task.given, name.split("."), self.values[name][index])
+            self._tasks[shared] = make_task(self.task.env_id, options)
+        if (key := (label, shared, own)) not in self._cache:
+            settings = {self._targets[name][label]: self.values[name][index] for name, index in own}
+            self._cache[key] = make_runner(label, self._agents[label], self._tasks[shared], settings)
+        return self._cache[key]
 
 
 def _checked(over: Any) -> dict[str, list[Any]]:
@@ -96,7 +97,7 @@ def _bare_name(label: str, agent: Any) -> str:
 
 
 def _set(options: dict[str, Any], given: Mapping[str, Any], path: list[str], value: Any) -> None:
-    """Set `params.m`, say, and keep what else `params` holds."""
+    """Set a nested option such as `params.m`, keeping the other entries of `params`."""
     name, *deeper = path
     if deeper:
         before = options.get(name, given.get(name))

@@ -1,4 +1,4 @@
-"""Keeps a user's agent from carrying anything from one episode into the next."""
+"""Stop a user's agent from carrying state from one episode into the next."""
 
 import copy
 import random
@@ -12,15 +12,15 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from lobgym.fingerprint import closure_of, globals_of
-from lobgym.parallel import process_lock
+from lobgym.runs.fingerprint import closure_of, globals_of
+from lobgym.runs.parallel import process_lock
 
 
 @contextmanager
 def isolated(agent: Any) -> Iterator[Callable[[int], Any]]:
-    """Yield `fresh(seed)`: the agent at the start of an episode, with every generator in its reach seeded.
+    """Yield `fresh(seed)`, which returns a new copy of the agent with every RNG it can reach seeded.
 
-    Threads take turns, since they share those generators. They are left as they were found.
+    Threads run one at a time, since they share those RNGs. The RNG states are restored on exit.
     """
     with process_lock():
         shared = [np.random, random, *_generators(_named_by(agent))]
@@ -54,7 +54,7 @@ def _fresh(agent: Any, shared: list[Any], torch: list[Any], seed: int) -> Any:
 
 
 def _named_by(agent: Any) -> list[Any]:
-    """What the agent's function has in its closure, defaults and globals, which copying leaves shared."""
+    """The closure, defaults and globals of the agent's function, which a deep copy leaves shared."""
     function = getattr(agent, "predict", agent)
     function = getattr(function, "func", function)
     function = function if hasattr(function, "__code__") else function.__call__

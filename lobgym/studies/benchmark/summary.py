@@ -18,17 +18,17 @@ _AVERAGED = (
 def summarize(
     results: pd.DataFrame, reference: str | None = None, confidence: float = 0.95, tail: float = 0.05
 ) -> pd.DataFrame:
-    """A row for each agent in the table from `benchmark`. Rewards are in ticks, and higher is better.
+    """Summarize the table from `benchmark`, one row per agent. Rewards are in ticks, and higher is better.
 
     Args:
-        reference: The agent that the others are set against, episode by episode. By default the first.
-        confidence: Of the intervals, which are Student's.
-        tail: The share of worst episodes that `tail_cost` is the mean cost of.
+        reference: The agent that paired differences are taken from. By default the first.
+        confidence: The level of the Student's t confidence intervals.
+        tail: `tail_cost` is the mean cost of this fraction of worst episodes (expected shortfall).
 
     Returns:
         `agent`, `episodes`; the reward's `mean`, `stderr`, `ci_low`, `ci_high`, `std`; `tail_cost`;
         `difference` from the reference, with `difference_stderr`, `difference_low` and `difference_high`;
-        and the means of the costs' parts, `passive_share`, `races_lost` and other entries of `info`.
+        and the means of the cost components, `passive_share`, `races_lost` and other entries of `info`.
     """
     if not isinstance(results, pd.DataFrame) or not {"agent", "episode", "reward"} <= set(results):
         raise LobgymError(
@@ -83,6 +83,6 @@ def _estimate(values: pd.Series, confidence: float) -> tuple[float, float, float
 
 
 def _tail_cost(rewards: np.ndarray, tail: float) -> float:
-    """Expected shortfall. The episode on the tail's edge counts in part."""
+    """Expected shortfall. The episode at the quantile gets a fractional weight."""
     weights = np.clip(tail * len(rewards) - np.arange(len(rewards)), 0, 1)
     return 0.0 - float(np.average(np.sort(rewards), weights=weights))

@@ -11,10 +11,11 @@ import pandas as pd
 
 from lobgym.errors import unknown, whole_number
 from lobgym.files import PathLike
-from lobgym.parallel import MAX_WORKERS
 from lobgym.progress import progress_bar
+from lobgym.runs.parallel import MAX_WORKERS
+from lobgym.studies.report import checked_outputs
+from lobgym.studies.reproduce.report import PAPERS, report
 from lobgym.studies.reproduce.rows import Findings, Run
-from lobgym.studies.reproduce.writing import PAPERS, checked_outputs, table_of, write
 
 _MAX_SEED = 2**62  # studies add to it
 
@@ -28,7 +29,7 @@ def reproduce(
     out: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each claim: `paper`, `name`, `published`, `ours`, `stderr`, `tolerance`, `passed`, `note`.
+    """Return a row per claim: `paper`, `name`, `published`, `ours`, `stderr`, `tolerance`, `passed`, `note`.
 
     Args:
         paper: "nmzi", "qr", "qr2015" or "hawkes"; by default all four.
@@ -43,16 +44,16 @@ def reproduce(
         whole_number("seed", seed, 0, _MAX_SEED),
         whole_number("workers", workers, 1, MAX_WORKERS),
     )
-    outputs = checked_outputs(out)
+    outputs = checked_outputs(out, "html", "markdown", "csv")
     studies = [(name, study) for name in ([paper] if paper else PAPERS) for study in _studies_of(name)]
     found = []
     with progress_bar("Reproducing", len(studies), progress) as advance:
         for name, study in studies:
             found.append((name, study(run)))
             advance(1)
-    for path in outputs:
-        write(path, found, run)
-    return table_of(found)
+    result = report(found, run)
+    result.write(outputs)
+    return result.table
 
 
 def _studies_of(paper: str) -> list[Callable[[Run], Findings]]:

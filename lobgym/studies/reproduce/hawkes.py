@@ -11,7 +11,7 @@ from lobgym.models import load_market
 from lobgym.models.hawkes.parameters import PERIOD_SECONDS
 from lobgym.montecarlo.script import STEP, follow, path_keys
 from lobgym.montecarlo.simulate import simulate
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, estimate, holds, on_another_stock, panels
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "Hawkes": {"market": "hawkes-aapl"},
@@ -26,8 +26,9 @@ _DECADES = np.arange(-6, 2.1, 0.5)
 _MILLISECOND = int(np.searchsorted(_DECADES, -3))
 _HALF_HOURS = 13
 _SAME_QUEUES = (
-    "Here the queues keep their law and lose one whole order at a time, so prices move by the count of "
-    "orders more than by their size. The paper does not say how its baseline drew queues."
+    "Here the queues keep their size distribution and lose one whole order at a time, so prices move "
+    "by the count of orders more than by their size. "
+    "The paper does not say how its baseline drew queues."
 )
 
 
@@ -54,12 +55,8 @@ def _by_decade(seconds: np.ndarray) -> np.ndarray:
     return np.histogram(logs, _DECADES)[0] / len(seconds)
 
 
-def _mean(values: np.ndarray) -> tuple[float, float]:
-    return float(np.mean(values)), float(stats.sem(values))
-
-
 def _ratio(above: np.ndarray, below: np.ndarray) -> tuple[float, float]:
-    """Of two means over the same seeds, with its error."""
+    """The ratio of two means over the same seeds, with its standard error."""
     ratio = above.mean() / below.mean()
     return float(ratio), float(stats.sem(above - ratio * below) / below.mean())
 
@@ -71,7 +68,7 @@ def stylised_facts(run: Run) -> Findings:
         name: {key: np.array([one[key] for one in each]) for key in each[0]} for name, each in runs.items()
     }
     hawkes, poisson, constant = found.values()
-    figure, axes = panels("Gaps between events", "Gaps between mid changes", "Variance a second, ticks²")
+    figure, axes = panels("Gaps between events", "Gaps between mid changes", "Variance per second, ticks²")
     for name, figures in found.items():
         for one, key in zip(axes, ("gaps", "price gaps"), strict=False):
             one.stairs(figures[key].mean(axis=0), 10**_DECADES, label=name)
@@ -96,14 +93,14 @@ def stylised_facts(run: Run) -> Findings:
         agrees(
             "Mean spread, ticks",
             _REAL_SPREAD,
-            *_mean(hawkes["spread"]),
+            *estimate(hawkes["spread"]),
             within=0.1 * _REAL_SPREAD,
             note="The figure is the data's, which the paper says that its model matches.",
             why="The published fit gives a narrower spread than the stock has.",
         ),
         holds("Gaps have two peaks: trough over the lower", "two peaks", *_ratio(trough, peaks), below=1),
-        holds("Variance at 0.1 s over that at 3 s", "falls", *_mean(fall(hawkes)), above=1),
-        holds("Excess kurtosis of 0.1 s moves", "long tails", *_mean(hawkes["kurtosis"]), above=0),
+        holds("Variance at 0.1 s over that at 3 s", "falls", *estimate(fall(hawkes)), above=1),
+        holds("Excess kurtosis of 0.1 s moves", "long tails", *estimate(hawkes["kurtosis"]), above=0),
         holds("Poisson over Hawkes: gaps under 1 ms", "missed", *gaps_ratio, below=0.5),
         holds("Poisson over Hawkes: mid changes within 1 ms", "missed", *price_gaps_ratio, below=0.5),
         holds(
@@ -172,11 +169,11 @@ def time_of_day(run: Run) -> Findings:
         holds(
             "Last hour over midday", "U shape", *_ratio(activity[:, -2:].mean(1), middle), above=1, note=note
         ),
-        holds("Worst relative miss of a half hour", "replicated", miss, below=0.05, note=note),
+        holds("Largest relative error of a half hour", "replicated", miss, below=0.05, note=note),
         holds(
             "Absolute moves 60 to 120 s apart correlate",
             "long",
-            *_mean(memory[:, 59:].mean(1)),
+            *estimate(memory[:, 59:].mean(1)),
             above=0,
             note=note,
         ),

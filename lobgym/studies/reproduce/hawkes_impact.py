@@ -7,13 +7,19 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from lobgym.market import Market
 from lobgym.montecarlo.impact import impact
-from lobgym.studies.reproduce.rows import Findings, Run, holds, on_another_stock, panels
-
-Estimate = tuple[float, float]
+from lobgym.studies.reproduce.rows import (
+    Estimate,
+    Findings,
+    Run,
+    difference,
+    estimate,
+    holds,
+    on_another_stock,
+    panels,
+)
 
 _USUAL = {"quantity": 12_000, "duration": 60, "interval": 3}
 _VARIED = {
@@ -55,15 +61,11 @@ def _by_limit_orders(run: Run, ticks_behind: int) -> Estimate:
             market.buy(quantity * interval // duration, market.best_bid - ticks_behind * market.tick_size)
             market.advance(interval)
         moves.append((market.mid - first) / market.tick_size)
-    return float(np.mean(moves)), float(stats.sem(moves))
-
-
-def _less(first: Estimate, second: Estimate) -> Estimate:
-    return first[0] - second[0], math.hypot(first[1], second[1])
+    return estimate(moves)
 
 
 def _exponent(values: tuple[int, ...], curve: list[Estimate]) -> Estimate:
-    """Of the power law through the curve's two ends."""
+    """The exponent of the power law through the curve's two ends."""
     (low, low_error), (high, high_error), span = curve[0], curve[-1], math.log(values[-1] / values[0])
     return math.log(high / low) / span, math.hypot(low_error / low, high_error / high) / span
 
@@ -92,9 +94,9 @@ def market_orders(run: Run) -> Findings:
         )
         rows.append(
             holds(
-                "Impact at 10:00 less that at 14:30, ticks",
+                "Impact at 10:00 minus that at 14:30, ticks",
                 "higher",
-                *_less(morning, afternoon),
+                *difference(morning, afternoon),
                 above=0,
                 note=on_another_stock("AMZN's day"),
                 why="No difference shows: the time of day speeds the refilling of queues as well.",
@@ -111,11 +113,13 @@ def order_types(run: Run) -> Findings:
     axes.bar(["market", "limit, top", "limit, deep"], means, yerr=errors)
     rows = [
         holds("Impact of limit orders at the top, ticks", "above 0", *top, above=0),
-        holds("Impact of market orders less that, ticks", "much stronger", *_less(taking, top), above=0),
+        holds(
+            "Impact of market orders minus that, ticks", "much stronger", *difference(taking, top), above=0
+        ),
     ]
     if not run.quick:
         rows += [
-            holds("Impact at the top less a tick deeper, ticks", "weakens", *_less(top, deep), above=0),
+            holds("Impact at the top minus a tick deeper, ticks", "weakens", *difference(top, deep), above=0),
             holds(
                 "Impact of limit orders a tick deeper, ticks",
                 "as noise",

@@ -7,7 +7,7 @@ If the simulator follows them, their integrals between events of one type are un
 import numpy as np
 from scipy import stats
 
-from lobgym.calibration.hawkes.tally import classify
+from lobgym.calibration.hawkes.sufficient_stats import classify
 from lobgym.data.table import group_trades
 from lobgym.models import load_market
 from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, Hawkes

@@ -24,7 +24,7 @@ _NEAR_THE_EDGE = "Long runs give about 42, at the edge of the paper's sampling e
 
 def zero_intelligence(run: Run) -> Findings:
     events, paths = run.size(quick=(60_000, 400), full=(1_000_000, 8000))
-    quiet = np.array([_left_alone(events, run.seed + group) for group in range(GROUPS)])
+    quiet = np.array([_without_orders(events, run.seed + group) for group in range(GROUPS)])
     order = Metaorder(100, 50, alpha=0)
     groups = order.mean_paths(run, paths)
 
@@ -45,9 +45,9 @@ def zero_intelligence(run: Run) -> Findings:
     rows = [
         agrees("ZI response up to 10 events, ticks", 4.917, *found["level"], within=_RESPONSE_ERROR),
         agrees("ZI response is flat: R(100) - R(1), ticks", 0, *found["rise"], within=_RESPONSE_ERROR),
-        within_both_errors("ZI impact a child, Δ = 50, ticks", 5.063, found["slope"], ratio),
+        within_both_errors("ZI impact per child, Δ = 50, ticks", 5.063, found["slope"], ratio),
         within_both_errors("ZI impact is linear: share at half time", 0.5, found["half"], ratio),
-        within_both_errors("ZI impact stays: reversion, %", 0, found["reversion"], ratio),
+        within_both_errors("ZI impact is permanent: reversion, %", 0, found["reversion"], ratio),
         agrees(
             "Mean spread by equation 9, ticks",
             13.33,
@@ -65,11 +65,11 @@ def zero_intelligence(run: Run) -> Findings:
     left.legend()
     right.plot(*order.curve(groups.mean(axis=0)))
     right.set(xlabel="events", ylabel="ticks")
-    text = f"zi-tsla left alone for {GROUPS * events:,} events, and {paths:,} metaorders."
+    text = f"zi-tsla without own orders for {GROUPS * events:,} events, and {paths:,} metaorders."
     return Findings("Zero intelligence", rows, [figure], text)
 
 
-def _left_alone(events: int, seed: int) -> list[float]:
+def _without_orders(events: int, seed: int) -> list[float]:
     """The mean spread, then the response at each lag."""
     table = simulate("zi-tsla", events=events, seed=seed, levels=1)
     bid, ask = (table[side].to_numpy() / table.attrs["tick_size"] for side in ("bid", "ask"))

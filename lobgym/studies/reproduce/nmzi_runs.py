@@ -1,4 +1,4 @@
-"""What the NMZI studies share: the paper's metaorder, and errors from groups of paths."""
+"""Shared by the NMZI studies: the paper's metaorder, and jackknife standard errors."""
 
 import math
 import zlib
@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 
 from lobgym.market.venue import Venue, key_of
 from lobgym.montecarlo.script import STEP, follow, path_keys
-from lobgym.parallel import chunks, map_in_order
+from lobgym.runs.parallel import chunks, map_in_order
 from lobgym.studies.reproduce.rows import Row, Run, agrees
 
 GROUPS = 20
@@ -29,7 +29,7 @@ class Metaorder:
     interval: int = 20
     alpha: float = 1e-3
     beta_2: float = 1e-3
-    """How fast the trend is forgotten, a child."""
+    """The trend's decay rate per child order."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -101,8 +101,8 @@ def relaxation_rate(x: np.ndarray, y: np.ndarray) -> float:
 def within_both_errors(
     name: str, published: float, found: tuple[float, float], sample_ratio: float, **words: str
 ) -> Row:
-    """Within three errors of the difference. The paper's error is ours, scaled to its sample, which ours is
-    `sample_ratio` times."""
+    """Pass within three standard errors of the difference. Our sample is `sample_ratio` times the paper's,
+    whose standard error is inferred by scaling ours."""
     ours, stderr = found
     theirs = 3 * stderr * (math.sqrt(1 + sample_ratio) - 1)
     return agrees(name, published, ours, stderr, within=theirs, **words)  # type: ignore[arg-type]

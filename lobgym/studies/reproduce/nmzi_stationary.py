@@ -27,17 +27,17 @@ def stationary_regime(run: Run) -> Findings:
         order, (trend, widest, mean) = Metaorder(children, interval), _PUBLISHED[interval]
         each = _by_child(order, run.seed + interval)
         found = jackknife(partial(_figures, order), each.reshape(_BATCHES, -1, each.shape[1]).mean(axis=1))
-        deviation = each[:, _TREND].std()
-        theirs = 3 * deviation / math.sqrt(PAPER_PATHS)
+        std = each[:, _TREND].std()
+        theirs = 3 * std / math.sqrt(PAPER_PATHS)
         # The two sides differ by the trend's change over the whole run, so batches would overstate the error.
-        ends = math.sqrt(2) * deviation / (children * order.beta_2 * found["trend"][0])
+        ends = math.sqrt(2) * std / (children * order.beta_2 * found["trend"][0])
         ratio, tail = children / _PAPER_CHILDREN, f"Δ = {interval}"
         rows += [
             agrees(f"Stationary trend, {tail}, ticks", trend, *found["trend"], within=theirs),
             agrees(f"Equation 7: its two sides' ratio, {tail}", 1, found["equation 7"][0], ends, within=0.05),
             within_both_errors(f"Spread just after a child, {tail}, ticks", widest, found["widest"], ratio),
             within_both_errors(f"Mean spread during the order, {tail}, ticks", mean, found["mean"], ratio),
-            agrees(f"Master equation's mean miss, {tail}, %", 0, *found["miss"], within=10),
+            agrees(f"Master equation's mean error, {tail}, %", 0, *found["miss"], within=10),
         ]
         means = each.mean(axis=0)
         panel.plot(means[_SPREADS:], ".", label="simulated")
@@ -93,10 +93,10 @@ def _master_equation(means: np.ndarray) -> np.ndarray:
     for gap in means[[_BID_GAP, _ASK_GAP]]:
         moves += np.eye(len(spreads), k=round(gap)) * (rates["market_rate"] + rates["cancel_rate"]) / total
     moves += np.diag(1 - moves.sum(axis=1))
-    law, expected = 1.0 * (spreads == int(means[_SPREADS])), []
+    distribution, expected = 1.0 * (spreads == int(means[_SPREADS])), []
     for _ in means[_SPREADS:]:
-        expected.append(law @ spreads)
-        law = law @ moves
+        expected.append(distribution @ spreads)
+        distribution = distribution @ moves
     return np.array(expected)
 
 

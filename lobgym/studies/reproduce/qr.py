@@ -105,7 +105,7 @@ def _at(curve: pd.DataFrame, seconds: float) -> pd.Series:
 
 
 def _share(curve: pd.DataFrame, seconds: float) -> tuple[float, float]:
-    """Impact over that at the order's end, with its error. Both hold the noise up to the earlier time."""
+    """Impact relative to its peak, with a standard error that allows for their shared noise."""
     point, peak = _at(curve, seconds), _at(curve, PAPER_DURATION)
     share = point["impact_ticks"] / peak["impact_ticks"]
     common = min(point["stderr"], peak["stderr"]) ** 2

@@ -1,13 +1,13 @@
-"""Huang, Lehalle and Rosenbaum (2015), sections 2 and 3.1: queue laws, fill chances and volatility."""
+"""Huang, Lehalle and Rosenbaum (2015), sections 2 and 3.1: queue sizes, fills and volatility."""
 
 import numpy as np
 
-from lobgym.calibration.qr2015.watch import Watched, watch
+from lobgym.calibration.qr2015.simulated_stats import SimulatedStats, simulate_stats
 from lobgym.models import load_market
 from lobgym.models.qr2015.chains import first_two_law
 from lobgym.models.qr2015.parameters import QR2015, QUEUES, VARIANTS
 from lobgym.studies.fill_probability import fill_probability
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, difference, holds, on_another_stock, panels
 
 MARKET = "qr2015-msft"
 MSFT = on_another_stock("MSFT")
@@ -21,12 +21,12 @@ def preset(**changes: object) -> QR2015:
 
 
 def _distance(one: np.ndarray, other: np.ndarray) -> float:
-    """Total variation. Either law may have mass beyond the sizes shown."""
+    """Total variation. Either distribution may have mass beyond the sizes shown."""
     return float(1 - np.minimum(one, other).sum())
 
 
 def intensities(run: Run) -> Findings:
-    figure, axes = panels(*(f"Queue {queue + 1}: orders a second" for queue in range(QUEUES)))
+    figure, axes = panels(*(f"Queue {queue + 1}: orders per second" for queue in range(QUEUES)))
     for one, table in zip(axes, preset().independent, strict=True):
         low, high = table.intervals()
         for column, kind in enumerate(("add", "cancel", "trade")):
@@ -54,34 +54,36 @@ def intensities(run: Run) -> Findings:
     return Findings("Intensities", rows, [figure], "Figure 2, from the preset, with 95% intervals.")
 
 
-def invariant_laws(run: Run) -> Findings:
+def invariant_distributions(run: Run) -> Findings:
     minutes = run.size(quick=2500, full=60_000)
     model, poisson = preset(theta=0), preset(variant="poisson")
-    watched, statistics = watch(model, _MINUTE, minutes, run.seed), model.provenance["statistics"]
+    watched, statistics = simulate_stats(model, _MINUTE, minutes, run.seed), model.provenance["statistics"]
     figure, axes = panels(*(f"Queue {queue + 1}" for queue in range(QUEUES)))
     rows = []
     for queue, one in enumerate(axes):
         exact = model.invariant_law(queue)
-        distance = _distance(watched.queue_law(queue), exact)
+        distance = _distance(watched.queue_distribution(queue), exact)
         if queue == 0 or not run.quick:  # the deeper queues change too slowly for a quick run
             name = f"Model I, queue {queue + 1}: distance from the closed form"
             rows.append(agrees(name, 0, distance, within=0.01))
         one.bar(range(len(exact)), statistics["queue_laws"][queue], color="0.8", label="MSFT")
         one.plot(exact, label="closed form")
-        one.plot(watched.queue_law(queue), ".", label="simulated")
+        one.plot(watched.queue_distribution(queue), ".", label="simulated")
         one.plot(poisson.invariant_law(queue), label="Poisson")
         one.set_xlabel("queue, in event sizes")
     axes[0].legend()
 
     pair = preset(theta=0, variant="IIa")
-    laws = first_two_law(pair), watch(pair, _MINUTE, minutes, run.seed).first_two
+    joints = first_two_law(pair), simulate_stats(pair, _MINUTE, minutes, run.seed).first_two
     joint, joint_axes = panels("Model IIa, from its generator", "Model IIa, simulated")
-    for one, law in zip(joint_axes, laws, strict=True):
-        one.imshow(law.T, origin="lower", aspect="auto", vmax=laws[0].max())
+    for one, values in zip(joint_axes, joints, strict=True):
+        one.imshow(values.T, origin="lower", aspect="auto", vmax=joints[0].max())
         one.set(xlabel="first queue", ylabel="second queue")
     misfit = statistics["first_queue_misfit"]
     rows += [
-        agrees("Model IIa, two queues: distance from the exact law", 0, _distance(*laws), within=0.02),
+        agrees(
+            "Model IIa, two queues: distance from the exact distribution", 0, _distance(*joints), within=0.02
+        ),
         holds(
             "Poisson baseline's distance from the data's first queue",
             "large",
@@ -100,7 +102,7 @@ def invariant_laws(run: Run) -> Findings:
         ),
     ]
     text = f"Figures 3 and 5. Distances are in total variation, over {minutes:,} minutes with θ = 0."
-    return Findings("Invariant laws", rows, [figure, joint], text)
+    return Findings("Invariant distributions", rows, [figure, joint], text)
 
 
 def execution_probabilities(run: Run) -> Findings:
@@ -122,7 +124,7 @@ def execution_probabilities(run: Run) -> Findings:
             line = table.xs(opposite, level="opposite_bin")
             one.errorbar(line["queue_ahead"] / lot, line["probability"], line["stderr"], label=variant)
         one.set(xlabel="queue ahead, in event sizes", ylim=(0, 1.05))
-    axes[0].set_ylabel("chance of a fill")
+    axes[0].set_ylabel("fill probability")
     axes[0].legend()
 
     def gain(variant: str, cell: tuple[int, int], over: tuple[int, int]) -> tuple[float, float]:
@@ -132,14 +134,14 @@ def execution_probabilities(run: Run) -> Findings:
     usual = 1, 1
     rows = [
         holds(
-            "Fill chance: short queue ahead less long",
+            "Fill probability: short queue ahead minus long",
             "higher",
             *gain("I", (0, 1), (2, 1)),
             above=0,
             note=MSFT,
         ),
         holds(
-            "Fill chance: long opposite queue less short",
+            "Fill probability: long opposite queue minus short",
             "higher",
             *gain("I", (1, 2), (1, 0)),
             above=0,
@@ -147,7 +149,7 @@ def execution_probabilities(run: Run) -> Findings:
         ),
         *(
             agrees(
-                f"Fill chance: Model {variant} less Model I",
+                f"Fill probability: Model {variant} minus Model I",
                 0,
                 *gain(variant, usual, usual),
                 within=0.1,
@@ -157,24 +159,24 @@ def execution_probabilities(run: Run) -> Findings:
             for variant in ("IIa", "IIb")
         ),
         holds(
-            "Fill chance: Poisson less Model I", "higher", *gain("poisson", usual, usual), above=0, note=MSFT
+            "Fill probability: Poisson minus Model I",
+            "higher",
+            *gain("poisson", usual, usual),
+            above=0,
+            note=MSFT,
         ),
     ]
     text = "Figure 9: a bid of one event size, until the mid moves. Models are compared at queues of 5 to 8."
     return Findings("Execution probabilities", rows, [figure], text)
 
 
-def _volatility(watched: Watched) -> tuple[float, float]:
+def _volatility(watched: SimulatedStats) -> tuple[float, float]:
     squares = watched.moves**2
     return watched.volatility, squares.std() / len(squares) ** 0.5 / (2 * watched.volatility)
 
 
-def _eta(watched: Watched) -> tuple[float, float]:
+def _eta(watched: SimulatedStats) -> tuple[float, float]:
     return watched.eta, watched.eta * (1 / watched.continuations + 1 / watched.alternations) ** 0.5
-
-
-def _less(one: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
-    return one[0] - other[0], float(np.hypot(one[1], other[1]))
 
 
 def volatility_and_eta(run: Run) -> Findings:
@@ -183,12 +185,12 @@ def volatility_and_eta(run: Run) -> Findings:
     )
     minutes, statistics = run.size(quick=500, full=5000), preset().provenance["statistics"]
     grid = {
-        (theta, reinit): watch(preset(theta=theta, theta_reinit=reinit), _MINUTE, minutes, run.seed)
+        (theta, reinit): simulate_stats(preset(theta=theta, theta_reinit=reinit), _MINUTE, minutes, run.seed)
         for theta in thetas
         for reinit in reinits
     }
     data = {name: statistics[name]["data"] for name in ("volatility_60s_ticks", "eta")}
-    figure, axes = panels("Deviation of 60 s moves, ticks", "Mean reversion ratio η")
+    figure, axes = panels("Standard deviation of 60 s moves, ticks", "Mean reversion ratio η")
     for one, figure_of, real in zip(axes, (_volatility, _eta), data.values(), strict=True):
         for theta in thetas:
             values, errors = np.transpose([figure_of(grid[theta, reinit]) for reinit in reinits])
@@ -197,22 +199,22 @@ def volatility_and_eta(run: Run) -> Findings:
         one.set_xlabel("θ_reinit")
     axes[0].legend()
 
-    mechanical, fitted = grid[1, 0], watch(preset(), _MINUTE, 2 * minutes, run.seed + 1)
+    mechanical, fitted = grid[1, 0], simulate_stats(preset(), _MINUTE, 2 * minutes, run.seed + 1)
     moves = mechanical.continuations + mechanical.alternations
     real_moves = (statistics["continuations"] + statistics["alternations"]) / statistics["minutes"]
     volatility, eta = data.values()
     rows = [
         holds(
-            "Volatility: θ = 1 less θ = 0.2, ticks",
+            "Volatility: θ = 1 minus θ = 0.2, ticks",
             "rises",
-            *_less(_volatility(grid[1, 1]), _volatility(grid[0.2, 1])),
+            *difference(_volatility(grid[1, 1]), _volatility(grid[0.2, 1])),
             above=0,
             note=MSFT,
         ),
         holds(
-            "Volatility: θ_reinit = 1 less 0, ticks",
+            "Volatility: θ_reinit = 1 minus 0, ticks",
             "rises",
-            *_less(_volatility(grid[1, 1]), _volatility(mechanical)),
+            *difference(_volatility(grid[1, 1]), _volatility(mechanical)),
             above=0,
             note=MSFT,
         ),
@@ -248,7 +250,7 @@ def volatility_and_eta(run: Run) -> Findings:
         ),
         agrees("Fitted η against MSFT's", eta, *_eta(fitted), within=0.2 * eta, errors=0, note=MSFT),
     ]
-    return Findings("Volatility and η", rows, [figure], f"Figure 10, with {minutes:,} minutes a point.")
+    return Findings("Volatility and η", rows, [figure], f"Figure 10, with {minutes:,} minutes per point.")
 
 
-STUDIES = [intensities, invariant_laws, execution_probabilities, volatility_and_eta]
+STUDIES = [intensities, invariant_distributions, execution_probabilities, volatility_and_eta]

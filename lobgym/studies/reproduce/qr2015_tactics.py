@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from lobgym.agents import make
-from lobgym.agents.reading import Reading
-from lobgym.envs.task import make_task
+from lobgym.agents.observations import Observations
 from lobgym.montecarlo.impact import impact
 from lobgym.studies.benchmark import benchmark
 from lobgym.studies.reproduce.qr2015 import MARKET, MSFT, preset
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, estimate, holds, panels
+from lobgym.tasks.registry import make_task
 
 _ENV = "lobgym/QR2015-Execution-v0"
 _AS_IN_THE_PAPER: dict[str, Any] = {"own_flow": "paper", "latency": 0, "action_mode": "shares"}
@@ -27,10 +27,6 @@ _SCHEDULES = {
 }
 _SLICES, _SLICE_SECONDS, _LOTS = 20, 60, 60
 _PROFILE_SECONDS = 120
-
-
-def _mean(values: Any) -> tuple[float, float]:
-    return float(np.mean(values)), float(np.std(values, ddof=1) / len(values) ** 0.5)
 
 
 def tactics(run: Run) -> Findings:
@@ -52,7 +48,7 @@ def tactics(run: Run) -> Findings:
         return played.loc[played["agent"] == label, column].to_numpy()
 
     def t2_less_t1(schedule: str, column: str) -> tuple[float, float]:
-        return _mean(outcomes(f"T2{schedule}", column) - outcomes(f"T1{schedule}", column))
+        return estimate(outcomes(f"T2{schedule}", column) - outcomes(f"T1{schedule}", column))
 
     figure, axes = panels(
         *(f"{name}: cost against the {_SCHEDULES[name][2]} price, bps" for name in schedules)
@@ -63,14 +59,14 @@ def tactics(run: Run) -> Findings:
         one.legend()
     rows = [
         holds(
-            "Passive share under S1: T2 less T1",
+            "Passive share under S1: T2 minus T1",
             "higher",
             *t2_less_t1("S1", "passive_share"),
             above=0,
             note=MSFT,
         ),
         holds(
-            "Cost against VWAP under S1: T2 less T1, bps",
+            "Cost against VWAP under S1: T2 minus T1, bps",
             "lower",
             *t2_less_t1("S1", "vwap_slippage_bps"),
             below=0,
@@ -80,14 +76,14 @@ def tactics(run: Run) -> Findings:
     if "S2" in schedules:
         rows += [
             holds(
-                "Cost against arrival under S2: T2 less T1, bps",
+                "Cost against arrival under S2: T2 minus T1, bps",
                 "slightly higher",
                 *t2_less_t1("S2", "shortfall_bps"),
                 above=0,
                 note=MSFT,
             ),
             holds(
-                "Cost of drift under S2: T2 less T1, ticks",
+                "Cost of drift under S2: T2 minus T1, ticks",
                 "higher",
                 *t2_less_t1("S2", "drift_cost_ticks"),
                 above=0,
@@ -96,7 +92,7 @@ def tactics(run: Run) -> Findings:
         ]
     text = (
         f"Figure 11: {_LOTS} event sizes bought in {_SLICES} slices of {_SLICE_SECONDS} s, {episodes:,} "
-        f"times, with {decisions} decisions a slice. T1 is fire and forget, and T2 pegs to the best price. "
+        f"times, with {decisions} decisions per slice. T1 is fire and forget, and T2 pegs to the best price. "
         "S1 is linear, and S2 exponential."
     )
     return Findings("Tactics and schedules", rows, [figure], text)
@@ -115,8 +111,7 @@ def _profile(tactic: str, lots: int, paths: int, run: Run) -> np.ndarray:
     observations, moves = vector.reset(seed=run.seed * paths)[0], [np.zeros(paths)]
     for _ in range(_PROFILE_SECONDS):
         observations = vector.step(agent.predict(observations)[0])[0]
-        seen = Reading(task, observations)
-        moves.append(moves[-1] + seen.unsquashed("step_return") * seen.constant("step_move"))
+        moves.append(moves[-1] + Observations(task, observations).mid_move)
     vector.close()
     return np.array(moves)
 
@@ -134,16 +129,16 @@ def impact_profiles(run: Run) -> Findings:
         small, large = moves[tactic, 5], moves[tactic, 60]
         rows += [
             holds(
-                f"{tactic} impact in size: at 5 less a twelfth of that at 60",
+                f"{tactic} impact in size: at 5 minus a twelfth of that at 60",
                 "concave",
-                *_mean(small[-1] - large[-1] / 12),
+                *estimate(small[-1] - large[-1] / 12),
                 above=0,
                 note=MSFT,
             ),
             holds(
-                f"{tactic} impact in time: at a third less a third of the last",
+                f"{tactic} impact in time: at a third minus a third of the last",
                 "concave",
-                *_mean(small[_PROFILE_SECONDS // 3] - small[-1] / 3),
+                *estimate(small[_PROFILE_SECONDS // 3] - small[-1] / 3),
                 above=0,
                 note=MSFT,
             ),
@@ -159,14 +154,14 @@ def impact_profiles(run: Run) -> Findings:
         holds(
             "T1: share of the impact made in a quarter of the slice",
             "nearly all",
-            *_mean(early["T1"]),
+            *estimate(early["T1"]),
             above=0.75,
             note=MSFT,
         ),
         holds(
             "T2: share of the impact made in a quarter of the slice",
             "progressive",
-            *_mean(early["T2"]),
+            *estimate(early["T2"]),
             below=0.5,
             note=MSFT,
         ),

@@ -3,15 +3,26 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
 import numpy as np
 
-from lobgym import agents
-from lobgym.agents.reading import Reading
-from lobgym.envs.task import make_task
+from lobgym.agents.lookup import find
+from lobgym.agents.observations import Observations
+from lobgym.envs.batch import Batch
+from lobgym.envs.rollout import play_episodes
+from lobgym.envs.seeds import first_keys
 from lobgym.models import load_market
 from lobgym.studies.benchmark import benchmark
-from lobgym.studies.reproduce.rows import UNEXPLAINED, Findings, Row, Run, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import (
+    UNEXPLAINED,
+    Findings,
+    Row,
+    Run,
+    estimate,
+    holds,
+    on_another_stock,
+    panels,
+)
+from lobgym.tasks.registry import make_task
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +30,8 @@ if TYPE_CHECKING:
 _ENV, _MARKET = "lobgym/QR-Trading-v0", "qr-msft-paper"
 _ORDER_LOTS = 5
 _ALPHA, _IMBALANCE = "alpha:threshold=0.5,size=1", "imbalance:threshold=0.85,size=1"
-_MINUTES, _STEPS_A_MINUTE = 60, 10
-_SLOW = {"alpha": True, "horizon": 60 * _MINUTES, "steps": _MINUTES * _STEPS_A_MINUTE, "wake": "update"}
+_MINUTES, _STEPS_PER_MINUTE = 60, 10
+_SLOW = {"alpha": True, "horizon": 60 * _MINUTES, "steps": _MINUTES * _STEPS_PER_MINUTE, "wake": "update"}
 _FAST = {"horizon": 1200, "wake": "imbalance", "wake_threshold": 0.85}
 _IMPACTS: dict[str, dict[str, Any]] = {"without impact": {"params": {"m": 0}}, "with impact": {}}
 _RACES: dict[str, dict[str, Any]] = {
@@ -55,29 +66,27 @@ def _profits(run: Run, agent: str, inventories: Sequence[int], episodes: int, *o
 
 def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarray:
     """[episode, horizon]: the mean of the signal times the mid's later move, while the strategy trades."""
-    options = _options(_SIGNAL_LOTS, _SLOW, regime)
-    task, found = make_task(_ENV, options), []
-    envs = gymnasium.make_vec(_ENV, _ENVS_AT_ONCE, threads=run.workers, **options)
-    agent = agents.make(_ALPHA, envs)
-    for batch in range(batches):
-        seen, _ = envs.reset(seed=run.seed * 2**20 + batch * _ENVS_AT_ONCE)
-        signals, moves = [], []
-        for _ in range(task.options.steps):
-            reading = Reading(task, seen)
-            signals.append(reading.unsquashed("signal") * task.venues[0].signal_deviation)
-            moves.append(reading.unsquashed("step_return") * reading.constant("step_move"))
-            seen = envs.step(agent.predict(seen)[0])[0]
-        signal, mid = np.array(signals), np.cumsum(moves, axis=0)
-        lags = _HORIZONS * _STEPS_A_MINUTE
+    task, found = make_task(_ENV, _options(_SIGNAL_LOTS, _SLOW, regime)), []
+    batch, agent = Batch(task, _ENVS_AT_ONCE, run.workers), find(_ALPHA, task, {})
+    history: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def act(observations: np.ndarray, running: np.ndarray) -> np.ndarray:
+        seen = Observations(task, observations)
+        history.append((seen.signal, seen.mid_move))
+        return agent.act(observations)
+
+    for first in range(run.seed * 2**20, run.seed * 2**20 + batches * _ENVS_AT_ONCE, _ENVS_AT_ONCE):
+        history.clear()
+        play_episodes(batch, first_keys(range(first, first + _ENVS_AT_ONCE)), act)
+        signal, moves = map(np.array, zip(*history, strict=True))
+        mid, lags = np.cumsum(moves, axis=0), _HORIZONS * _STEPS_PER_MINUTE
         found.append([(signal[:-lag] * (mid[lag:] - mid[:-lag])).mean(axis=0) for lag in lags])
-    envs.close()
     return np.hstack(found).T
 
 
 def _claim(name: str, published: str, samples: np.ndarray, why: str = UNEXPLAINED) -> Row:
-    """That the mean of these episodes' figures is above 0."""
-    stderr = samples.std(ddof=1) / len(samples) ** 0.5
-    return holds(name, published, samples.mean(), stderr, above=0, note=on_another_stock("MSFT"), why=why)
+    """The claim that the mean of these per-episode values is above 0."""
+    return holds(name, published, *estimate(samples), above=0, note=on_another_stock("MSFT"), why=why)
 
 
 def _draw(axes: "Axes", places: Any, curves: Mapping[str, np.ndarray], x: str, y: str) -> None:
@@ -102,21 +111,21 @@ def slow_signal(run: Run) -> Findings:
     rows = [
         _claim("Signal: E[α ΔP] at 10 minutes without impact, ticks", "above 0", free[:, ten]),
         _claim("Signal: the same with impact", "above 0", checked[:, ten]),
-        _claim("Signal: how much impact takes off it", "above 0", (free - checked)[:, ten]),
-        _claim("Signal: profit that impact takes at 600 lots", "above 0", (unhindered - hindered)[:, -1]),
-        _claim("Signal: with impact, profit at 10 lots less at 600", "flattens or falls", -_rise(hindered)),
+        _claim("Signal: its reduction by impact", "above 0", (free - checked)[:, ten]),
+        _claim("Signal: profit lost to impact at 600 lots", "above 0", (unhindered - hindered)[:, -1]),
+        _claim("Signal: with impact, profit at 10 lots minus at 600", "flattens or falls", -_rise(hindered)),
     ]
     if not run.quick:
         rows += [
-            _claim("Signal: without impact, profit at 600 lots less at 10", "rises", _rise(unhindered)),
-            _claim("Signal: E[α ΔP] at 20 minutes less at 5", "rises", free[:, ten + 1] - free[:, ten - 1]),
+            _claim("Signal: without impact, profit at 600 lots minus at 10", "rises", _rise(unhindered)),
+            _claim("Signal: E[α ΔP] at 20 minutes minus at 5", "rises", free[:, ten + 1] - free[:, ten - 1]),
         ]
     figure, (left, right) = panels("The signal predicts returns (figure 16)", "Its profit (figure 17)")
     _draw(left, _HORIZONS, covariances, "horizon, minutes", "E[α ΔP], ticks")
-    _draw(right, inventories, profits, "inventory limit, lots", "profit an hour, ticks x lots")
+    _draw(right, inventories, profits, "inventory limit, lots", "profit per hour, ticks x lots")
     text = (
         f"`{_ALPHA}` on {_MARKET} under the paper's rule for own trades: {episodes:,} episodes of an hour, "
-        f"orders of up to {_ORDER_LOTS} lots every {60 // _STEPS_A_MINUTE} s. Without impact is m = 0; own "
+        f"orders of up to {_ORDER_LOTS} lots every {60 // _STEPS_PER_MINUTE} s. Without impact is m = 0; own "
         "orders still empty queues, so profit levels off there too, unlike the paper's. "
         f"On the left the limit is {_SIGNAL_LOTS} lots. Bars are 95% intervals."
     )
@@ -137,8 +146,8 @@ def fast_signal(run: Run) -> Findings:
     rows = [_claim("Imbalance: profit in 20 minutes, ticks x lots", "above 0", seen)]
     if not run.quick:
         rows += [
-            _claim("Imbalance: profit that self-impact takes", "above 0", unseen - seen, _FEW_TRADES),
-            _claim("Imbalance: profit that races take", "above 0", unraced - seen, _RACES_SELECT),
+            _claim("Imbalance: profit lost to self-impact", "above 0", unseen - seen, _FEW_TRADES),
+            _claim("Imbalance: profit lost to races", "above 0", unraced - seen, _RACES_SELECT),
         ]
     figure, (axes,) = panels("The imbalance strategy's profit (figure 18)")
     _draw(axes, inventories, profits, "inventory limit, lots", "profit in 20 minutes, ticks x lots")

@@ -9,10 +9,10 @@ from lobgym.calibration.qr.transitions import Transitions, transitions
 from lobgym.models.qr.parameters import TRADE
 from lobgym.montecarlo.simulate import simulate
 from lobgym.studies.reproduce.qr import MARKET, SHAPE
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, difference, estimate, holds, panels
 
 _LATENCY, _PEAK = 29e-6, (20e-6, 50e-6)  # seconds
-_LEAN_EDGES = np.linspace(-1, 1, 11)
+_IMBALANCE_EDGES = np.linspace(-1, 1, 11)
 _BURSTIER = "This busy hour is burstier than PFE: about half of its own gaps are that short."
 _WIDE_SPREAD = "The recipe drops the events at a wide spread, which on this hour are 41% of all."
 
@@ -21,7 +21,7 @@ def events(run: Run) -> Findings:
     mixture, exponential = (_batches(run, clock) for clock in ("mixture", "exponential"))
 
     def mean(name: str, batches: dict[str, np.ndarray] = mixture) -> tuple[float, float]:
-        return batches[name].mean(), batches[name].std(ddof=1) / len(batches[name]) ** 0.5
+        return estimate(batches[name])
 
     trades, other_trades = mean("trades"), mean("trades", exponential)
     mode = latency_mode(mixture["gaps"].sum(axis=0)).get("mode", np.nan)
@@ -37,9 +37,9 @@ def events(run: Run) -> Findings:
         ),
         holds("Imbalance before trades: outer over inner bins", "U-shaped", *mean("u"), above=1, note=SHAPE),
         holds(
-            "|Imbalance| before fast trades, less slow ones",
+            "|Imbalance| before fast trades, minus slow ones",
             "more extreme",
-            *mean("fast lean"),
+            *mean("fast imbalance"),
             above=0,
             note=SHAPE,
         ),
@@ -62,21 +62,20 @@ def events(run: Run) -> Findings:
         agrees(
             "The clock leaves the share of trades alone, %",
             0,
-            trades[0] - other_trades[0],
-            float(np.hypot(trades[1], other_trades[1])),
+            *difference(trades, other_trades),
             note=SHAPE,
         ),
     ]
-    figure, (leans, gaps) = panels("Imbalance before trades", "Gaps between events")
+    figure, (imbalances, gaps) = panels("Imbalance before trades", "Gaps between events")
     for name in ("all", "fast", "slow"):
-        counts = mixture[f"{name} leans"].sum(axis=0)
-        leans.stairs(counts / counts.sum(), _LEAN_EDGES, label=f"{name} trades")
+        counts = mixture[f"{name} imbalances"].sum(axis=0)
+        imbalances.stairs(counts / counts.sum(), _IMBALANCE_EDGES, label=f"{name} trades")
     for label, batches in (("mixture", mixture), ("exponential", exponential)):
         gaps.plot(LOG_GAPS[1:] + 9, batches["gaps"].sum(axis=0)[1:] / batches["gaps"].sum(), label=label)
     gaps.axvline(4.47, color="k", linestyle=":", label="the paper's mode")
-    leans.set(xlabel="imbalance", ylabel="share")
+    imbalances.set(xlabel="imbalance", ylabel="share")
     gaps.set(xlabel="log10 of nanoseconds", ylabel="share", xlim=(2, 11))
-    leans.legend()
+    imbalances.legend()
     gaps.legend()
     text = f"Figures 9, 11 and 13, on {MARKET}. A fast trade comes 20 to 50 µs after the last event."
     return Findings("Events and their timing", rows, [figure], text)
@@ -89,26 +88,26 @@ def _batches(run: Run, clock: str) -> dict[str, np.ndarray]:
         table = simulate(
             MARKET, events=run.size(30_000, 200_000), seed=seed, levels=1, params={"clock": clock}
         )
-        for name, value in _measures(transitions(table, recipe=False)).items():
+        for name, value in _measures(transitions(table, as_paper=False)).items():
             batches[name].append(value)
     return {name: np.array(values) for name, values in batches.items()}
 
 
 def _measures(found: Transitions) -> dict[str, float | np.ndarray]:
-    lean = (found.bid_size - found.ask_size) / (found.bid_size + found.ask_size)
+    imbalance = (found.bid_size - found.ask_size) / (found.bid_size + found.ask_size)
     traded = found.event == TRADE
     slow = traded & (found.gap > _PEAK[1])
     fast = traded & ~slow & (found.gap >= _PEAK[0])
-    extreme = np.abs(lean)
+    extreme = np.abs(imbalance)
     return {
         "adds and cancels": 100 * np.mean(found.event < TRADE),
         "trades": 100 * traded.mean(),
         "u": (extreme[traded] > 0.8).sum() / max((extreme[traded] <= 0.2).sum(), 1),
-        "fast lean": extreme[fast].mean() - extreme[slow].mean() if fast.any() else np.nan,
+        "fast imbalance": extreme[fast].mean() - extreme[slow].mean() if fast.any() else np.nan,
         "fast": 100 * np.mean(found.gap < _LATENCY),
         "gaps": np.bincount(gap_bins(found.gap), minlength=GAP_BINS),
         **{
-            f"{name} leans": np.histogram(lean[chosen], _LEAN_EDGES)[0]
+            f"{name} imbalances": np.histogram(imbalance[chosen], _IMBALANCE_EDGES)[0]
             for name, chosen in (("all", traded), ("fast", fast), ("slow", slow))
         },
     }

@@ -1,16 +1,20 @@
-"""What a study is given, and what it hands back: rows that pass or fail, and figures."""
+"""A study's settings and its results: claims that pass or fail, and figures."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Size = TypeVar("Size")
+Estimate = tuple[float, float]  # a value and its standard error
 
-UNEXPLAINED = "Not expected to fail: chance, or a fault."
+UNEXPLAINED = "Not expected to fail: sampling error, or a bug."
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Row:
-    """One claim of a paper. `published` is its figure, or its words where it gives none."""
+    """One claim of a paper. `published` is the paper's value, or its wording if it gives no number."""
 
     name: str
     published: float | str
@@ -55,7 +59,8 @@ def agrees(
     note: str = "",
     why: str = UNEXPLAINED,
 ) -> Row:
-    """Passes within the paper's own error, `within`, plus `errors` times ours. `why` is shown on failure."""
+    """Pass if ours is within `within` plus `errors` standard errors of the paper's. `why` explains a
+    failure."""
     tolerance = within + errors * stderr
     passed = abs(ours - published) <= tolerance
     return _row(name, float(published), ours, stderr, f"± {tolerance:.3g}", passed, note, why)
@@ -73,7 +78,7 @@ def holds(
     note: str = "",
     why: str = UNEXPLAINED,
 ) -> Row:
-    """A direction or a range. Passes when ours is clear of each bound by `errors` standard errors."""
+    """Pass if ours is inside each given bound by `errors` standard errors."""
     margin = errors * stderr
     passed = (above is None or ours - margin > above) and (below is None or ours + margin < below)
     bounds = [f"{sign} {bound:.4g}" for sign, bound in ((">", above), ("<", below)) if bound is not None]
@@ -97,13 +102,22 @@ def _row(
     return Row(name, published, float(ours), float(stderr), tolerance, bool(passed), note)
 
 
+def estimate(samples: Any) -> Estimate:
+    return float(np.mean(samples)), float(np.std(samples, ddof=1) / len(samples) ** 0.5)
+
+
+def difference(first: Estimate, second: Estimate) -> Estimate:
+    """`first` minus `second`, which must be independent."""
+    return first[0] - second[0], math.hypot(first[1], second[1])
+
+
 def on_another_stock(ours: str) -> str:
     """The note for a row whose paper used data that are not public."""
-    return f"Shape on another stock ({ours})."
+    return f"Qualitative check on another stock ({ours})."
 
 
 def panels(*titles: str) -> tuple["Figure", list["Axes"]]:
-    """A figure with a row of titled axes, apart from pyplot and its global state."""
+    """A figure with a row of titled axes, made without pyplot's global state."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(min(5.2 * len(titles), 10.8), 3.6), layout="constrained")

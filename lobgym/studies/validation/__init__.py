@@ -1,4 +1,4 @@
-"""A market's simulated order flow against real data."""
+"""Compare a market's simulated order flow with real data."""
 
 import math
 import os
@@ -16,11 +16,11 @@ from lobgym.data.table import KINDS
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
 from lobgym.studies.validation.result import Validation
-from lobgym.studies.validation.samples import between, clocked, refit, simulated
+from lobgym.studies.validation.samples import between, refit, simulated, with_time_fractions
 
 __all__ = ["Validation", "validate"]
 
-_FEWEST_EVENTS, _FEWEST_SECONDS = 100, 1.0
+_MIN_EVENTS, _MIN_SECONDS = 100, 1.0
 
 
 def validate(
@@ -34,13 +34,13 @@ def validate(
     progress: bool = False,
     **reading: Any,
 ) -> Validation:
-    """Statistics of `market` against those of `data`. The result has `.table`, `.plot()` and `.save(path)`.
+    """Compare statistics of `market` and `data`. The result has `.table`, `.plot()` and `.save(path)`.
 
     Args:
-        market: A preset's name, a market file's path, or a fitted model.
+        market: A preset name, the path of a market file, or a fitted model.
         data: What `lobgym.read` takes, or an event table. Files are read a day at a time.
-        holdout: A share of the data's time, such as 0.3. The model is fitted afresh on the data before that
-            last part, and judged on the last part alone.
+        holdout: A fraction of the data's time, such as 0.3. The model is refitted without that last part
+            and evaluated on it alone.
         seconds: How long to simulate. By default 20 times the data, up to about 5 million events.
         params: Overrides of the model's parameters.
         reading: The options of `lobgym.read`: `symbol`, `start`, `end` and so on.
@@ -56,34 +56,34 @@ def validate(
     model = load_market(market, params)
     source = Source(data, progress=progress, **reading)
     survey = source.survey
-    if survey.events * (1 - cut) < _FEWEST_EVENTS or survey.seconds * (1 - cut) < _FEWEST_SECONDS:
+    if survey.events * (1 - cut) < _MIN_EVENTS or survey.seconds * (1 - cut) < _MIN_SECONDS:
         raise LobgymError(
             f"too little data: {survey.events * (1 - cut):,.0f} events in {survey.seconds * (1 - cut):.3g} s "
-            f"to compare with, where {_FEWEST_EVENTS} in {_FEWEST_SECONDS:g} s are the least"
+            f"to compare with, where {_MIN_EVENTS} in {_MIN_SECONDS:g} s are the minimum"
         )
     if cut:
         model = load_market(refit(model, source, cut), params)
     if not math.isclose(model.tick_size, survey.tick_size):
         warnings.warn(
             f"the market's tick is {model.tick_size:g} and the data's {survey.tick_size:g}: "
-            "figures in ticks are each in their own",
+            "each side's statistics use its own tick",
             stacklevel=2,
         )
 
-    # A model with one law for every depth is fitted on the best quotes alone.
-    ticks = min(len(model.depth_laws()), 2, survey.levels)
+    # A model with one distribution for every depth is fitted on the best quotes alone.
+    ticks = min(len(model.depth_distributions()), 2, survey.levels)
     sides = {name: Statistics(ticks) for name in ("data", "simulated", "first_half", "second_half")}
     middle, spans = (1 + cut) / 2, []
-    for session, shares in clocked(source):
-        judged = between(session, shares, cut)
-        sides["data"].add(judged)
+    for session, shares in with_time_fractions(source):
+        tested = between(session, shares, cut)
+        sides["data"].add(tested)
         sides["first_half"].add(between(session, shares, cut, middle))
         sides["second_half"].add(between(session, shares, middle))
-        if len(judged):
-            spans.append((judged["time"].iloc[0], judged["time"].iloc[-1]))
-        del session, judged
-    if sides["data"].seconds < _FEWEST_SECONDS:
-        raise LobgymError(f"too little data: the last {1 - cut:.0%} of its time holds next to no events")
+        if len(tested):
+            spans.append((tested["time"].iloc[0], tested["time"].iloc[-1]))
+        del session, tested
+    if sides["data"].seconds < _MIN_SECONDS:
+        raise LobgymError(f"too little data: the last {1 - cut:.0%} of its time has almost no events")
     sides["simulated"].add(simulated(model, spans, seconds, seed, progress))
 
     name = PurePath(market).name if isinstance(market, str | os.PathLike) else model.kind
@@ -98,9 +98,7 @@ def validate(
 
 
 def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Statistics]) -> list[str]:
-    held_out = (
-        f"Held out: {kind} was fitted afresh on the first {cut:.0%} of the time and judged on the rest."
-    )
+    held_out = f"Held out: {kind} was refitted on the first {cut:.0%} of the time and evaluated on the rest."
     return [
         *([held_out] if cut else []),
         f"{sides['data'].seconds:,.0f} s of data against {sides['simulated'].seconds:,.0f} s simulated. "
@@ -126,7 +124,7 @@ def _curves(sides: dict[str, Statistics]) -> dict[str, pd.DataFrame]:
     curves = {"event_mix": pd.DataFrame(mix, index=KINDS)}
     for name in by_side["data"]:
         curve = pd.DataFrame({side: found[name] for side, found in by_side.items()}).sort_index()
-        # A bin that one side never fills has a share of 0, but a lag that it is too short for is unknown.
+        # A bin that one side never fills has frequency 0, but a lag longer than its sample is unknown.
         measured = dict.fromkeys(curve.columns[curve.notna().any()], 0.0)
         curves[name] = curve.fillna(measured) if name in DISTRIBUTIONS else curve
     return curves

@@ -1,4 +1,4 @@
-"""What a validation gives: a table, curves, a figure and a report."""
+"""The result of a validation: a table, curves, a figure and a report."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,15 +8,15 @@ import pandas as pd
 from lobgym.data.report import describe_report
 from lobgym.files import PathLike
 from lobgym.models.base import Model
-from lobgym.plots.report import Section, cell_text, write_report
+from lobgym.studies.report import Report, Section, cell_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = dict.fromkeys(("error", "halves_differ"), "{:+z.0%}")
 LEGEND = (
-    "error is the simulation's, relative to the data. halves_differ is the second half of the data relative "
-    "to the first: an error of about that size may be the data's own noise or drift."
+    "error is the simulation's relative error. halves_differ is the relative change from the first half of "
+    "the data to the second: an error of about that size may be noise or drift in the data."
 )
 
 
@@ -36,21 +36,21 @@ class Validation:
     """The rows of the files that were kept and dropped."""
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """A panel for each of the curves, saved as a picture if there is a `path`."""
-        from lobgym.plots.figure import saved
+        """Plot each curve in a panel, and save the figure if `path` is given."""
+        from lobgym.display.figure import saved
         from lobgym.plots.validation import validation_figure
 
         return saved(validation_figure(self.curves), path)
 
     def save(self, path: PathLike) -> None:
-        """Write the report: one HTML file that needs nothing else."""
+        """Write the report as one self-contained HTML file."""
         sections = [
             Section("What is compared", "\n\n".join(self.notes)),
             Section("Statistics", LEGEND, self.table, formats=FORMATS),
             Section("Distributions and dynamics", figures=[self.plot()]),
             Section("Rows read", describe_report(self.rows)),
         ]
-        write_report(path, self.title, sections)
+        Report(self.table, self.title, lambda: sections).write([(path, "html")])
 
     def _shown(self) -> pd.DataFrame:
         columns = {

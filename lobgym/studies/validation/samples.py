@@ -1,4 +1,4 @@
-"""The sessions on each side of a validation: stretches of the data, and simulations over the same hours."""
+"""The samples that a validation compares: parts of the data, and simulations of the same hours."""
 
 import importlib
 import inspect
@@ -19,12 +19,12 @@ from lobgym.models.base import Model
 from lobgym.montecarlo.simulate import simulate
 from lobgym.progress import progress_bar
 
-_PILOT_EVENTS, _EVENTS_A_RUN, _EVENTS_IN_ALL = 20_000, 1_000_000, 5_000_000
+_PILOT_EVENTS, _EVENTS_PER_RUN, _MAX_EVENTS = 20_000, 1_000_000, 5_000_000
 _REPEATS = 20
 
 
-def clocked(source: Source) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-    """Each session, with the share of all the data's time that has passed at each of its rows."""
+def with_time_fractions(source: Source) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    """Yield each session, with the fraction of the data's total time elapsed at each row."""
     total, before = source.survey.seconds, 0.0
     for session in source:
         time = session["time"].to_numpy()
@@ -38,7 +38,7 @@ def between(session: pd.DataFrame, shares: np.ndarray, low: float, high: float =
 
 
 def refit(model: Model, source: Source, share: float) -> Model:
-    """The same kind of model, fitted the same way on the first `share` of the data.
+    """Fit the same kind of model, with the same method, on the first `share` of the data.
 
     What was chosen rather than estimated from these events is kept: the parameters that are also options of
     the fitter, such as those of impact, and the switches between a model's variants.
@@ -49,9 +49,9 @@ def refit(model: Model, source: Source, share: float) -> Model:
     options = {name: value for name, value in parameters.items() if name in accepted}
     if model.provenance.get("method") == "paper":
         options["method"] = "paper"
-    # By way of files, as the fitter needs several passes and there may be more days than memory.
+    # Via files, since the fitter needs several passes and the data may not fit in memory.
     with tempfile.TemporaryDirectory(prefix="lobgym-") as folder:
-        for count, (session, shares) in enumerate(clocked(source)):
+        for count, (session, shares) in enumerate(with_time_fractions(source)):
             if len(early := between(session, shares, 0, share)):
                 write_table(early, Path(folder) / f"{count:06}.parquet")
         try:
@@ -63,19 +63,19 @@ def refit(model: Model, source: Source, share: float) -> Model:
 def simulated(
     model: Model, spans: Iterable[tuple[float, float]], seconds: float | None, seed: int, progress: bool
 ) -> Iterator[pd.DataFrame]:
-    """Independent runs over the data's `spans` (first and last time of day), again and again."""
+    """Yield independent runs that cycle through the data's `spans` (first and last time of day)."""
     seeds = np.random.default_rng(seed)
     spans = [(first, last) for first, last in spans if last > first]
     pilot = simulate(_starting(model, spans[0][0]), events=_PILOT_EVENTS, seed=seed, levels=1)
     gap = pilot["time"].iloc[-1] / _PILOT_EVENTS
     if seconds is None:
         lengths = [last - first for first, last in spans]
-        seconds = max(min(_REPEATS * sum(lengths), _EVENTS_IN_ALL * gap), max(lengths))
+        seconds = max(min(_REPEATS * sum(lengths), _MAX_EVENTS * gap), max(lengths))
     runs = [
         piece
         for first, last in spans
         for piece in itertools.pairwise(
-            np.linspace(first, last, int((last - first) / gap / _EVENTS_A_RUN) + 2)
+            np.linspace(first, last, int((last - first) / gap / _EVENTS_PER_RUN) + 2)
         )
     ]
     left = seconds
@@ -91,7 +91,7 @@ def simulated(
 
 
 def _starting(model: Model, time_of_day: float) -> Model:
-    """To the nearest five minutes, since each distinct model needs its own warm-up."""
+    """Set the start time, rounded to five minutes since each distinct model needs its own warm-up."""
     if not getattr(model, "time_of_day", None):
         return model
     return model.replace(start_time=round(time_of_day / 300) * 300 % 86_400)

@@ -1,21 +1,32 @@
-"""A report as one HTML file that needs nothing else: text, tables and figures."""
+"""The report writer: every study's results go through it to tables, JSON, HTML, Markdown and images."""
 
 import base64
 import io
+import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
 
-from lobgym.files import PathLike, write_text
+from lobgym.errors import LobgymError
+from lobgym.files import PathLike, all_writable, plain, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SUFFIXES = {
+    "csv": (".csv", ".csv.gz"),
+    "parquet": (".parquet", ".pq"),
+    "json": (".json",),
+    "html": (".html", ".htm"),
+    "markdown": (".md",),
+    "image": (".png", ".svg", ".pdf"),
+}
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -65,7 +76,7 @@ _PIXELS_PER_INCH = 96
 
 @dataclass(frozen=True)
 class Section:
-    """Blank lines part the paragraphs of `text`. A table's index is shown unless it only counts the rows.
+    """Part of an HTML page. Blank lines separate paragraphs, and a table's index is shown if it has labels.
     `formats` gives a format string by column, as {"error": "{:+.0%}"}."""
 
     heading: str
@@ -75,14 +86,54 @@ class Section:
     formats: Mapping[str, str] = field(default_factory=dict)
 
 
-def write_report(path: PathLike, title: str, sections: Iterable[Section]) -> None:
-    """Write the page atomically. All text is escaped."""
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_PAGE)
-    write_text(path, template.render(title=title, sections=[_laid_out(section) for section in sections]))
+@dataclass(frozen=True)
+class Report:
+    """A result's content for each file format. The functions are called only if their format is written."""
+
+    table: pd.DataFrame
+    """For CSV and Parquet."""
+    title: str = ""
+    sections: Callable[[], Iterable[Section]] = list
+    """For HTML: one self-contained page, with all text escaped."""
+    figure: Callable[[], Any] = lambda: None
+    document: Callable[[], Mapping[str, Any]] = dict
+    """For JSON."""
+    markdown: Callable[[], str] = str
+
+    def write(self, outputs: Iterable[tuple[PathLike, str]]) -> None:
+        """Write each (path, format) from `checked_outputs`, atomically."""
+        for path, kind in outputs:
+            if kind in ("csv", "parquet"):
+                from lobgym.data.writers import write_frame
+
+                write_frame(self.table, path)
+            elif kind == "image":
+                from lobgym.display.figure import saved
+
+                saved(self.figure(), path)
+            elif kind == "html":
+                page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_PAGE)
+                write_text(path, page.render(title=self.title, sections=map(_laid_out, self.sections())))
+            elif kind == "json":
+                write_text(path, json.dumps(plain(self.document()), indent=2) + "\n")
+            else:
+                write_text(path, self.markdown())
+
+
+def checked_outputs(out: object, *formats: str) -> list[tuple[Path, str]]:
+    """Pair each path in `out` with its format, one of `formats`. Call it before long work, to fail early."""
+    kinds = {suffix: kind for kind in formats for suffix in _SUFFIXES[kind]}
+    outputs = []
+    for path in all_writable(out):
+        suffix = next(filter(path.name.lower().endswith, kinds), None)
+        if suffix is None:
+            raise LobgymError(f"cannot tell the format of {path}: end its name in {' or '.join(kinds)}")
+        outputs.append((path, kinds[suffix]))
+    return outputs
 
 
 def cell_text(value: object, pattern: str | None = None) -> str:
-    """A number to about four figures, or by `pattern`; a dash for one that is missing."""
+    """Format a number by `pattern`, or to about four significant digits. A missing value is a dash."""
     if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
         return "–"
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -15,8 +15,8 @@ from lobgym.errors import LobgymError
 
 
 @contextmanager
-def needing_rl(purpose: str) -> Iterator[None]:
-    """Around imports from the extra `rl`."""
+def requires_rl(purpose: str) -> Iterator[None]:
+    """Turn a failed import from the `rl` extra into an error that says how to install it."""
     try:
         yield
     except ModuleNotFoundError as error:
@@ -24,11 +24,11 @@ def needing_rl(purpose: str) -> Iterator[None]:
 
 
 class Sb3Policy:
-    """Such a file knows its spaces, but not its environment. It pickles as the file's bytes."""
+    """A stable-baselines3 file, which records its spaces but not its environment. Pickles as its bytes."""
 
     def __init__(self, content: bytes, name: str) -> None:
         self._content, self._name = content, name
-        with needing_rl(f"{name}, which lobgym did not write,"):
+        with requires_rl(f"{name}, which lobgym did not write,"):
             import stable_baselines3 as sb3
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:

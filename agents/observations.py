@@ -1,19 +1,19 @@
-"""Observations turned back into shares and ticks, and a parent order's children turned into actions."""
+"""Decode observations into shares and ticks, and encode child orders as actions."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lobgym.envs.records import UPDATE
-from lobgym.envs.task import Task
-from lobgym.envs.working import BEHIND_GAIN
+from lobgym.tasks.base import Task
+from lobgym.tasks.execution import BEHIND_GAIN
+from lobgym.tasks.records import UPDATE
 
-_LEAST_GAP = 2.0**-25  # float32 rounds a huge figure's squashed value up to 1
+_MIN_GAP = 2.0**-25  # float32 rounds a huge figure's squashed value up to 1
 
 
-class Reading:
-    """A batch of observations. Every figure is an array with an entry for each."""
+class Observations:
+    """A batch of observations. Each feature is an array with one entry per observation."""
 
     def __init__(self, task: Task, observations: np.ndarray) -> None:
         self.task, self.count = task, len(observations)
@@ -24,35 +24,45 @@ class Reading:
 
     def unsquashed(self, name: str) -> np.ndarray:
         seen = self[name]
-        return seen / np.maximum(1 - abs(seen), _LEAST_GAP)
+        return seen / np.maximum(1 - abs(seen), _MIN_GAP)
+
+    @property
+    def mid_move(self) -> np.ndarray:
+        """The change in the mid over the last step, in ticks."""
+        return self.unsquashed("step_return") * self.constant("step_move")
+
+    @property
+    def signal(self) -> np.ndarray:
+        return self.unsquashed("signal") * self.task.venues[0].signal_deviation
 
     def constant(self, name: str) -> Any:
-        """A field of the plan of each observation's market."""
-        return self.task.plans[name][self._lane]
+        """A field of `task.plans`, for each observation's market."""
+        return self.task.plans[name][self._market_index]
 
     @cached_property
-    def _lane(self) -> Any:
-        """Which of a list of markets this is: the one on whose scale the size shown is a possible one."""
+    def _market_index(self) -> Any:
+        """With several markets, find the one whose scale turns the observed size into a possible size."""
         plans = self.task.plans
         if len(plans) == 1:
             return 0
-        if plans["trading"][0]:
-            shown, low, high = self.unsquashed("order_size"), plans["max_order"], plans["max_order"]
-        else:
-            shown, (low, high) = self.unsquashed("child_size") * plans["steps"][0], plans["sizes"].T
+        shown, low, high = self._size_in_queues()
         sizes = shown[:, None] * plans["queue"]
         return abs(sizes - np.clip(np.rint(sizes), low, high)).argmin(axis=1)
 
+    def _size_in_queues(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """An observed size in units of the typical queue, and its bounds in shares on each market."""
+        return self.unsquashed("order_size"), self.task.plans["max_order"], self.task.plans["max_order"]
 
-class Children(NamedTuple):
-    """Shares to take now, shares to keep resting, and ticks better than other traders' best price."""
+
+class ChildOrders(NamedTuple):
+    """Shares to take now, shares to keep posted, and the limit price in ticks inside others' best quote."""
 
     take: Any
     rest: Any = 0.0
     ticks: Any = 0.0
 
 
-class Parent(Reading):
+class ParentOrder(Observations):
     """The state of a parent order, in shares."""
 
     def __init__(self, task: Task, observations: np.ndarray) -> None:
@@ -64,15 +74,18 @@ class Parent(Reading):
         self.child = self.size / self.steps
         self.left = np.rint(self["quantity_left"] * self.size)
 
+    def _size_in_queues(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.unsquashed("child_size") * self.task.plans["steps"][0], *self.task.plans["sizes"].T
+
     @cached_property
     def step(self) -> np.ndarray:
-        """From `behind`, since `time_left` cannot tell a late decision from the next step's early one."""
+        """The step index. It uses `behind`, since `time_left` is ambiguous near a step boundary."""
         passed = self.unsquashed("behind") / BEHIND_GAIN + 1 - self["quantity_left"]
         return np.clip(np.rint(passed * self.steps), 0, self.steps - 1)
 
     @property
     def soon(self) -> np.ndarray:
-        """The share of the horizon that will have passed at the end of this step."""
+        """The fraction of the horizon elapsed at the end of this step."""
         return (self.step + 1) / self.steps
 
     @cached_property
@@ -84,10 +97,10 @@ class Parent(Reading):
         return np.rint(self.unsquashed("offset") * self.constant("deep"))
 
     def short_of(self, share: Any) -> np.ndarray:
-        """The shares still to trade for `share` of the parent to be done."""
+        """The shares still to trade to complete this fraction of the parent order."""
         return np.clip(np.floor(share * self.size + 0.5) - (self.size - self.left), 0, self.left)
 
-    def actions(self, children: Children) -> np.ndarray:
+    def actions(self, children: ChildOrders) -> np.ndarray:
         """The actions that come nearest to `children` in the environment's action mode."""
         take = np.clip(np.rint(children.take), 0, self.left)
         rest = np.clip(np.rint(children.rest), 0, self.left - take)
@@ -98,12 +111,14 @@ class Parent(Reading):
         headroom = np.maximum(most, self.max_pace * self.pace) - self.pace
         resting = np.minimum(rest / np.maximum(most, 1), 1)
         if self.task.options.action_mode == "discrete":
-            urges, rests, offsets = self.task.menu.T
-            takes = self.pace[:, None] + urges * np.where(urges > 0, headroom[:, None], self.pace[:, None])
+            urgencies, rests, offsets = self.task.menu.T
+            takes = self.pace[:, None] + urgencies * np.where(
+                urgencies > 0, headroom[:, None], self.pace[:, None]
+            )
             misses = abs(takes - take[:, None]) / most[:, None] + abs(rests - resting[:, None])
             return (misses + abs((offsets > 0) - np.clip(ticks[:, None], 0, 1))).argmin(axis=1)
-        urge = (take - self.pace) / np.maximum(np.where(take > self.pace, headroom, self.pace), 1e-9)
-        return np.stack([urge, resting, self._price(ticks)], axis=1)
+        urgency = (take - self.pace) / np.maximum(np.where(take > self.pace, headroom, self.pace), 1e-9)
+        return np.stack([urgency, resting, self._price(ticks)], axis=1)
 
     def _price(self, ticks: np.ndarray) -> np.ndarray:
         if not ticks.any():

@@ -1,14 +1,11 @@
-"""Findings as a table, and as HTML, Markdown and CSV files."""
+"""The tables and text that present the reproduced claims."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
-from pathlib import Path
 
 import pandas as pd
 
-from lobgym.errors import unknown
-from lobgym.files import PathLike, all_writable, write_text
-from lobgym.plots.report import Section, cell_text, write_report
+from lobgym.studies.report import Report, Section, cell_text
 from lobgym.studies.reproduce.rows import Findings, Row, Run
 
 PAPERS = {
@@ -18,9 +15,8 @@ PAPERS = {
     "hawkes": "Compound Hawkes: Jain et al., 2024",
 }
 LEGEND = (
-    'Our figures come with one standard error, and "> 0 by 2 errors" asks for two of them between ours and 0.'
+    'Our values have ± one standard error. "> 0 by 2 errors" requires ours to be two standard errors above 0.'
 )
-_FORMATS = (".html", ".md", ".csv")
 
 Found = Sequence[tuple[str, Findings]]
 
@@ -30,7 +26,7 @@ def table_of(found: Found) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["paper", *(field.name for field in fields(Row))])
 
 
-def for_people(table: pd.DataFrame) -> pd.DataFrame:
+def claim_table(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of one paper, as text."""
     return pd.DataFrame(
         {
@@ -47,42 +43,30 @@ def for_people(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def tally(table: pd.DataFrame) -> str:
+def pass_count(table: pd.DataFrame) -> str:
     return f"{table['passed'].sum()} of {len(table)} claims reproduce."
 
 
 def _summary(table: pd.DataFrame, run: Run) -> str:
-    return f"{tally(table)} A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
+    return f"{pass_count(table)} A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
 
 
-def checked_outputs(out: PathLike | Sequence[PathLike] | None) -> list[Path]:
-    """Before the run, which may be long."""
-    paths = all_writable(out)
-    for path in paths:
-        if path.suffix.lower() not in _FORMATS:
-            raise unknown(f"ending of {path}:", path.suffix, _FORMATS)
-    return paths
-
-
-def write(path: Path, found: Found, run: Run) -> None:
+def report(found: Found, run: Run) -> Report:
     table = table_of(found)
-    if path.suffix.lower() == ".csv":
-        write_text(path, table.to_csv(index=False, lineterminator="\n"))
-    elif path.suffix.lower() == ".md":
-        write_text(path, _markdown(table, run))
-    else:
-        failed = table[~table["passed"].astype(bool)]
-        sections = [Section("Summary", _summary(table, run))]
-        if len(failed):
-            sections.append(Section("What does not reproduce", table=_for_a_page(failed, with_paper=True)))
+
+    def sections() -> Iterator[Section]:
+        yield Section("Summary", _summary(table, run))
+        if len(failed := table[~table["passed"].astype(bool)]):
+            yield Section("What does not reproduce", table=_html_table(failed, with_paper=True))
         for paper, one in found:
-            rows = _for_a_page(table_of([(paper, one)])) if one.rows else None
-            sections.append(Section(f"{PAPERS[paper]}. {one.heading}", one.text, rows, one.figures))
-        write_report(path, "The papers, reproduced by lobgym", sections)
+            rows = _html_table(table_of([(paper, one)])) if one.rows else None
+            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, rows, one.figures)
+
+    return Report(table, "The papers, reproduced by lobgym", sections, markdown=lambda: _markdown(table, run))
 
 
-def _for_a_page(table: pd.DataFrame, with_paper: bool = False) -> pd.DataFrame:
-    shown = for_people(table)
+def _html_table(table: pd.DataFrame, with_paper: bool = False) -> pd.DataFrame:
+    shown = claim_table(table)
     for column in ("Ours", "Tolerance"):  # no line breaks inside a figure
         shown[column] = shown[column].str.replace(r"(?<=[±<>]) | (?=±)", "\N{NO-BREAK SPACE}", regex=True)
     if with_paper:
@@ -93,7 +77,7 @@ def _for_a_page(table: pd.DataFrame, with_paper: bool = False) -> pd.DataFrame:
 def _markdown(table: pd.DataFrame, run: Run) -> str:
     lines = [_summary(table, run)]
     for paper, rows in table.groupby("paper", sort=False):
-        shown = for_people(rows)
+        shown = claim_table(rows)
         cells = [shown.columns, ["---"] * shown.shape[1], *shown.to_numpy()]
         lines += ["", f"### {PAPERS[str(paper)]}", ""]
         lines += ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in cells]

@@ -1,4 +1,4 @@
-"""How each kind of agent plays a run of episodes, so that no episode depends on another."""
+"""Runners play an agent's episodes so that no episode depends on another."""
 
 import copy
 import traceback
@@ -12,20 +12,23 @@ import numpy as np
 from lobgym.agents.acting import Act, actor
 from lobgym.agents.baseline import Baseline
 from lobgym.envs.batch import Batch
+from lobgym.envs.rollout import play_episodes
 from lobgym.envs.seeds import first_keys
-from lobgym.envs.task import Task
 from lobgym.errors import LobgymError
-from lobgym.fingerprint import digest
 from lobgym.market.venue import key_of
-from lobgym.parallel import process_lock
+from lobgym.runs.fingerprint import digest
+from lobgym.runs.parallel import process_lock
 from lobgym.studies.benchmark.isolation import isolated
+from lobgym.tasks.base import Task
+
+_HERE = Path(__file__).parent
 
 
-class Player:
-    """An agent on a task. This one plays all its episodes side by side."""
+class Runner:
+    """Plays an agent on a task, with all episodes of a chunk in one batch."""
 
     chunk = 512
-    """The most episodes in one `play`."""
+    """The maximum number of episodes per call to `play`."""
 
     def __init__(self, label: str, agent: Any, task: Task) -> None:
         self.label, self.agent, self.task = label, agent, task
@@ -33,27 +36,22 @@ class Player:
     def play(self, episodes: range, first_seed: int) -> dict[str, np.ndarray]:
         """The reward and the last `info` of each episode. Episode k has the seed `first_seed + k`."""
         seeds = [first_seed + episode for episode in episodes]
-        batch, rewards = Batch(self.task, len(seeds)), np.zeros(len(seeds))
-        batch.schedule(slice(None), first_keys(seeds))
-        batch.run(stepping=False)
-        baseline = copy.copy(self.agent) if isinstance(self.agent, Baseline) else None
-        if baseline:
-            baseline.begin(seeds)
-        while (running := ~batch.done()).any():
-            if baseline:
-                batch.actions[...] = self.task.checked_actions(
-                    baseline.act(batch.observations), (len(seeds),)
-                )
-            else:
-                places = np.flatnonzero(running)
-                batch.actions[places] = self._ask(
-                    batch.observations[places], episodes[0] + places, first_seed
-                )
-            batch.run()
-            rewards += batch.rewards * running
+        batch, agent = Batch(self.task, len(seeds)), self.agent
+        if isinstance(agent, Baseline):
+            agent = copy.copy(agent)
+            agent.begin(seeds)
+
+        def act(observations: np.ndarray, running: np.ndarray) -> np.ndarray:
+            if isinstance(agent, Baseline):
+                return self.task.checked_actions(agent.act(observations), (len(seeds),))
+            rows = np.flatnonzero(running)
+            batch.actions[rows] = self._predict(observations[rows], episodes[0] + rows, first_seed)
+            return batch.actions
+
+        rewards = play_episodes(batch, first_keys(seeds), act)
         return {"reward": rewards} | {name: batch.outcomes[name].copy() for name in self.task.info_names}
 
-    def _ask(self, observations: np.ndarray, episodes: np.ndarray, first_seed: int) -> np.ndarray:
+    def _predict(self, observations: np.ndarray, episodes: np.ndarray, first_seed: int) -> np.ndarray:
         # A matrix product's last bits depend on its shape, so a network always gets the same number of rows.
         rows = np.arange(self.chunk) % len(observations)
         try:
@@ -63,14 +61,19 @@ class Player:
         except Exception as error:
             if len(observations) > 1:  # find the episode at fault
                 for place in range(len(observations)):
-                    self._ask(observations[[place]], episodes[[place]], first_seed)
+                    self._predict(observations[[place]], episodes[[place]], first_seed)
             raise self._failure(error, int(episodes[0]), first_seed) from error
 
     def _failure(self, error: BaseException, episode: int, first_seed: int) -> LobgymError:
         cause = str(error)
         if not isinstance(error, LobgymError):
             frames = traceback.extract_tb(error.__traceback__)
-            theirs = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
+            ours = {function.__code__.co_filename for function in (play_episodes, actor)}
+            theirs = [
+                frame
+                for frame in frames
+                if frame.filename not in ours and Path(frame.filename).parent != _HERE
+            ]
             place = f" ({theirs[0].filename}, line {theirs[0].lineno})" if theirs else ""
             cause = f"{type(error).__name__}: {error}{place}"
         return LobgymError(
@@ -95,8 +98,8 @@ class Player:
         return _rebuilt, (self._pickled,)
 
 
-class SoloPlayer(Player):
-    """A user's agent, which may hold state and take one observation only, plays an episode at a time."""
+class SerialRunner(Runner):
+    """Plays one episode at a time, for a user's agent that may be stateful or not vectorized."""
 
     chunk = 32
 
@@ -113,16 +116,10 @@ class SoloPlayer(Player):
         return dict(zip(("reward", *self.task.info_names), columns, strict=True))
 
     def _reward(self, batch: Batch, act: Act, seed: int) -> float:
-        batch.schedule(0, key_of(seed))
-        batch.run(stepping=False)
-        total, ended = 0.0, 0
-        while not ended:
-            batch.actions[0] = self.task.checked_actions(act(batch.observations[0].copy()))
-            ended, reward = batch.run()
-            total += reward
-        return total
+        check = self.task.checked_actions
+        return play_episodes(batch, [key_of(seed)], lambda seen, _: check(act(seen[0].copy())))[0]
 
 
-def _rebuilt(pickled: bytes) -> Player:
+def _rebuilt(pickled: bytes) -> Runner:
     kind, *arguments = cloudpickle.loads(pickled)
     return kind(*arguments)

@@ -1,4 +1,4 @@
-"""How a manipulation is written down, and what it earns."""
+"""A manipulation as data, its translation into an order script, and its profit."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from lobgym.market.venue import Venue
 from lobgym.montecarlo.script import QUOTE, STEP, TAKE, WITHDRAW, follow_with_ledgers, path_keys
 
 _PATIENCE = 20  # a wait for events ends after this many times their usual time
-_WORK_OF_A_START = 500
+_WORK_PER_RESET = 500
 
 
 class Message(NamedTuple):
@@ -24,7 +24,7 @@ class Message(NamedTuple):
 class Phase(NamedTuple):
     """`messages`, sent `repeats` times over about `events` of the market's events, each time after a wait.
 
-    They go by the clock, or with `on_updates` right after an update of the book.
+    They are sent on a timer or, with `on_updates`, right after a book update.
     """
 
     messages: tuple[Message, ...]
@@ -33,8 +33,9 @@ class Phase(NamedTuple):
     on_updates: bool = False
 
 
-class Play(NamedTuple):
-    """A manipulation. After its phases, open orders are cancelled and a market order brings it to `goal`."""
+class Manipulation(NamedTuple):
+    """Phases run in order. Then open orders are cancelled, and a market order brings the position to
+    `goal`."""
 
     name: str
     phases: tuple[Phase, ...]
@@ -42,16 +43,16 @@ class Play(NamedTuple):
 
     @property
     def allowed(self) -> bool:
-        """Whether an environment has its orders: trading takes both ways, and execution rests one way."""
+        """Whether an environment can send its orders: Trading takes both sides, Execution posts on one."""
         messages = [message for phase in self.phases for message in phase.messages]
         one_way = self.goal > 0 and all(message.shares > 0 for message in messages)
         return one_way or all(message.order < QUOTE for message in messages)
 
 
-def script_of(venue: Venue, play: Play, sign: int) -> np.ndarray:
-    any_size = 2**40  # the goal cuts it
-    close = [Message(order, way * any_size, play.goal) for order in (WITHDRAW, TAKE) for way in (1, -1)]
-    steps = [_steps(venue, phase) for phase in (*play.phases, Phase(tuple(close)), Phase(()))]
+def script_of(venue: Venue, strategy: Manipulation, sign: int) -> np.ndarray:
+    any_size = 2**40  # capped by the goal
+    close = [Message(order, sign * any_size, strategy.goal) for order in (WITHDRAW, TAKE) for sign in (1, -1)]
+    steps = [_steps(venue, phase) for phase in (*strategy.phases, Phase(tuple(close)), Phase(()))]
     script = np.concatenate(steps, dtype=STEP)
     script["shares"] *= sign
     script["goal"] *= sign
@@ -72,23 +73,23 @@ def _steps(venue: Venue, phase: Phase) -> np.ndarray:
     return steps.ravel()
 
 
-def work_of(play: Play) -> float:
-    """The events and messages of a pair of paths: a measure of work that is the same on every machine."""
-    phases = sum(phase.events + phase.repeats * len(phase.messages) for phase in play.phases)
-    return 2 * (phases + _WORK_OF_A_START)
+def work_of(strategy: Manipulation) -> float:
+    """The events and messages in a pair of paths, as a machine-independent measure of cost."""
+    phases = sum(phase.events + phase.repeats * len(phase.messages) for phase in strategy.phases)
+    return 2 * (phases + _WORK_PER_RESET)
 
 
-def earnings(venue: Venue, key: int, piece: tuple[Play, range]) -> np.ndarray:
-    """[buying first or selling first, path]: the profit in ticks x shares, and the shares traded one way.
+def profits_of(venue: Venue, key: int, piece: tuple[Manipulation, range]) -> np.ndarray:
+    """The profit in ticks x shares and the shares traded one way, each indexed by [direction, path].
 
-    Both directions meet the same markets, so that much of the price's noise cancels in their mean. A position
-    that is kept is valued at the first mid, which makes a one-way profit minus the shortfall.
+    Both directions use common random numbers, so much of the price noise cancels in their mean. A final
+    position is valued at the arrival mid, so a one-way profit is minus the implementation shortfall.
     """
-    play, paths = piece
+    strategy, paths = piece
     profits, traded = [], []
     for sign in (1, -1):
-        script = script_of(venue, play, sign)
+        script = script_of(venue, strategy, sign)
         mids, wealths, ledgers = follow_with_ledgers(venue, script, path_keys(key, paths))
-        profits.append(wealths[:, 0] - sign * play.goal * mids[:, 0])
-        traded.append((ledgers["taken"] + ledgers["made"]) / (1 if play.goal else 2))
+        profits.append(wealths[:, 0] - sign * strategy.goal * mids[:, 0])
+        traded.append((ledgers["taken"] + ledgers["made"]) / (1 if strategy.goal else 2))
     return np.array([profits, traded])

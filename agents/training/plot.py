@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from lobgym.display.figure import checked_table, literal, saved, stacked_axes
 from lobgym.files import PathLike
-from lobgym.plots.figure import checked_table, literal, saved, stacked_axes
 
 
 def learning(curve: pd.DataFrame, reference: str, title: str = "", path: PathLike | None = None) -> Figure:

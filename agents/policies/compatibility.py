@@ -1,15 +1,15 @@
-"""Whether a policy can act in an environment. Another market, size or clock is no obstacle."""
+"""Check that a policy can act in an environment. The market, order size and horizon may differ."""
 
-from lobgym.agents.policies.foreign import Sb3Policy
 from lobgym.agents.policies.network import Policy
-from lobgym.envs.registry import task_name
-from lobgym.envs.task import Task
+from lobgym.agents.policies.sb3 import Sb3Policy
 from lobgym.errors import LobgymError
+from lobgym.tasks.base import Task
+from lobgym.tasks.ids import task_name
 
 
-def check_fit(policy: Policy | Sb3Policy, task: Task, name: str) -> None:
-    """Where the user chose no action mode, the caller is to give the environment the policy's own."""
-    cause = _own_misfit(policy, task) if isinstance(policy, Policy) else _foreign_misfit(policy, task)
+def check_compatible(policy: Policy | Sb3Policy, task: Task, name: str) -> None:
+    """If the user set no action mode, the caller must switch the environment to the policy's mode."""
+    cause = _own_mismatch(policy, task) if isinstance(policy, Policy) else _sb3_mismatch(policy, task)
     asked = task.given.get("action_mode", policy.action_mode)
     if not cause and asked != policy.action_mode:
         cause = f"it needs action_mode={policy.action_mode!r}, not {asked!r}"
@@ -17,9 +17,9 @@ def check_fit(policy: Policy | Sb3Policy, task: Task, name: str) -> None:
         raise LobgymError(f"policy {name} does not fit {task.env_id}: {cause}")
 
 
-def _own_misfit(policy: Policy, task: Task) -> str | None:
+def _own_mismatch(policy: Policy, task: Task) -> str | None:
     record, shown = policy.record, task.observation_names
-    if task_name(record.env_id) != task_name(task.env_id):
+    if task_name(record.env_id) != task.name:
         return f"it was trained on {record.env_id}, which is another task"
     if record.observation_names == shown:
         return None
@@ -30,7 +30,7 @@ def _own_misfit(policy: Policy, task: Task) -> str | None:
     return f"it observes {', '.join(record.observation_names)}; the environment shows {', '.join(shown)}"
 
 
-def _foreign_misfit(policy: Sb3Policy, task: Task) -> str | None:
+def _sb3_mismatch(policy: Sb3Policy, task: Task) -> str | None:
     taken, shown = policy.observation_space.shape, task.observation_space().shape
     if taken != shown:
         return f"it takes observations of shape {taken}, and the environment's have shape {shown}"

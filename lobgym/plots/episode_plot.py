@@ -12,13 +12,14 @@ from matplotlib.ticker import StrMethodFormatter
 from lobgym.agents.acting import actor
 from lobgym.agents.baseline import Baseline
 from lobgym.agents.lookup import find
+from lobgym.display.figure import INK, legend_above, literal, saved, stacked_axes
 from lobgym.display.ladder import COLOURS, counted
 from lobgym.envs.single import LobEnv
-from lobgym.envs.task import Task, make_task
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.market import Market
-from lobgym.plots.figure import INK, legend_above, literal, saved, stacked_axes
+from lobgym.tasks.base import Task
+from lobgym.tasks.registry import make_task
 
 _BLUE, _RED = "#2f6db5", "#c1121f"
 
@@ -41,7 +42,7 @@ def episode(
         options: The environment's, with an id.
     """
     if isinstance(source, str):
-        source = _made(source, agent, options)
+        source = _make_env(source, agent, options)
     elif options:
         raise LobgymError(f"options such as {next(iter(options))} go only with an environment's id")
     view = getattr(source, "unwrapped", source)
@@ -61,17 +62,17 @@ def episode(
     return saved(figure, path)
 
 
-def _made(env_id: str, agent: Any, options: dict[str, Any]) -> Any:
-    """In the action mode that the agent needs, as in a benchmark, so that a row's seed replays it."""
+def _make_env(env_id: str, agent: Any, options: dict[str, Any]) -> Any:
+    """Make the environment in the agent's action mode, as `benchmark` does, so that its seeds replay."""
     if agent is None:
         raise LobgymError('with an id, name the agent that plays, as in episode(id, "twap")')
     task = make_task(env_id, options)
-    found = _found(agent, task)
-    mode = getattr(found._rule if isinstance(found, Baseline) else found, "action_mode", None)
+    found = _agent_for(agent, task)
+    mode = getattr(found.rule if isinstance(found, Baseline) else found, "action_mode", None)
     return gymnasium.make(task.env_id, log=True, **({"action_mode": mode} if mode else {}) | task.given)
 
 
-def _found(agent: Any, task: Task) -> Any:
+def _agent_for(agent: Any, task: Task) -> Any:
     found = find(agent, task, {}) if isinstance(agent, str | os.PathLike) else agent
     if not callable(getattr(found, "predict", found)):
         raise LobgymError(f"an agent is a name, a function or an object with predict, not {agent!r:.80}")
@@ -81,10 +82,10 @@ def _found(agent: Any, task: Task) -> Any:
 def _play(env: Any, agent: Any, seed: int | None) -> None:
     if isinstance(env, Market):
         raise LobgymError("an agent plays in an environment, not in a Market")
-    if not env.unwrapped._logged_levels:
+    if not env.unwrapped.logged_levels:
         raise LobgymError("an episode is kept only with log=True")
     observation, _ = env.reset(seed=seed)
-    player, over = _found(agent, env.unwrapped._task), False
+    player, over = _agent_for(agent, env.unwrapped.task), False
     if isinstance(player, Baseline):
         player.begin([] if seed is None else [seed])
     act = actor(player)
@@ -105,8 +106,8 @@ def _draw_quotes(axes: Any, view: LobEnv | Market, events: pd.DataFrame) -> None
     if isinstance(view, Market):
         lost = view.orders().query("status == 'lost'")["time"].to_numpy(float)
     else:
-        lost = np.array(view._lost_times)
-        target, arrival = view._parent()
+        lost = np.array(view.lost_race_times)
+        target, arrival = view.parent_order()
         if target:
             axes.axhline(arrival, color="grey", lw=0.8, ls=":", label="arrival")
     if len(lost):
@@ -134,18 +135,16 @@ def _draw_inventory(axes: Any, view: LobEnv | Market, fills: pd.DataFrame) -> No
     if isinstance(view, Market):
         return
     guide = {"color": "grey", "lw": 1, "ls": "--"}
-    horizon, target = view._task.options.horizon, view._parent()[0]
+    horizon, target = view.task.options.horizon, view.parent_order()[0]
     if target:
-        axes.plot([0, horizon], [0, target], **guide, label="even schedule")
+        axes.plot([0, horizon], [0, target], **guide, label="TWAP schedule")
     else:
-        limit = view._batch.episodes["size"][0]
+        limit = view.batch.episodes["size"][0]
         axes.hlines([-limit, limit], 0, horizon, **guide, label="limit")
 
 
 def _headline(view: LobEnv | Market, agent: Any) -> str:
-    facts = view._facts()
-    named = [
-        f"{name} {facts[name]}" for name in ("bought", "sold", "shortfall", "gain at mid") if name in facts
-    ]
-    text = ", ".join([*named, f"{counted(view._races_lost, 'race')} lost"])
-    return f"{agent}: {text}" if isinstance(agent, str) and len(agent) < 25 else text.capitalize()
+    skipped = ("imbalance", "position", "races lost", "time left")
+    named = [f"{name} {value}" for name, value in view.facts().items() if name not in skipped]
+    text = ", ".join([*named, f"{counted(view.races_lost, 'race')} lost"])
+    return f"{agent}: {text}" if isinstance(agent, str) and len(agent) < 25 else text[0].upper() + text[1:]

@@ -1,4 +1,4 @@
-"""Figures that keep out of pyplot's state, and still show in a notebook."""
+"""Matplotlib figures that avoid pyplot's global state and still display in a notebook."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -38,7 +38,7 @@ def stacked_axes(heights: Sequence[float], width: float = 8.0) -> tuple[Figure, 
 
 
 def picture_format(path: PathLike) -> str:
-    """The format that a file's name asks for. Call it before long work, to refuse a bad name early."""
+    """The image format that a file's suffix names."""
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending not in _FORMATS:
         raise unknown(f"picture format in {path}:", ending, _FORMATS)
@@ -46,7 +46,7 @@ def picture_format(path: PathLike) -> str:
 
 
 def saved(figure: Figure, path: PathLike | None) -> Figure:
-    """The figure, once written atomically to `path`, if there is one."""
+    """Write the figure atomically to `path`, if one is given, and return it."""
     if path is not None:
         ending = picture_format(path)
         with atomic_path(path) as scratch:
@@ -67,7 +67,7 @@ def checked_table(table: object, columns: Iterable[str], source: str) -> pd.Data
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib shows as it is: not as a formula, nor dropped from a legend for its `_`."""
+    """Escape text so that matplotlib neither parses it as math nor hides it for a leading `_`."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
