@@ -11,7 +11,7 @@ from lobgym.data.reader import Data
 from lobgym.errors import LobgymError, unknown
 from lobgym.files import plain
 from lobgym.models.base import Model
-from lobgym.models.files import model_kinds
+from lobgym.models.registry import model_kinds
 
 __all__ = ["calibrate"]
 

@@ -4,18 +4,44 @@ import csv
 import math
 import os
 import re
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lobgym.errors import LobgymError
+from lobgym.errors import LobgymError, number, whole_number
 from lobgym.files import PathLike, read_text
 
 CurveLike: TypeAlias = PathLike | pd.DataFrame
 _COLUMNS = ("time", "impact_ticks")
 _FEWEST_POINTS = 3
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class ImpactTarget:
+    """An impact curve to fit, with the duration and, if known, the quantity of its parent order."""
+
+    time: np.ndarray
+    impact: np.ndarray
+    duration: float
+    quantity: int | None
+
+
+def impact_target(curve: CurveLike | None, duration: object, quantity: object) -> ImpactTarget | None:
+    if curve is None:
+        if duration is not None or quantity is not None:
+            raise LobgymError("impact_duration and impact_quantity describe an impact_curve: give that too")
+        return None
+    time, ticks = read_curve(curve)
+    stated = getattr(curve, "attrs", {})
+    duration = stated.get("duration", time[ticks.argmax()]) if duration is None else duration
+    if duration == time[0] == 0:
+        raise LobgymError("the order behind impact_curve seems to end at time 0: give impact_duration")
+    quantity = stated.get("quantity") if quantity is None else quantity
+    shares = None if quantity is None else whole_number("impact_quantity", quantity, 1)
+    return ImpactTarget(time, ticks, number("impact_duration", duration, 1e-3), shares)
 
 
 def read_curve(curve: CurveLike) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +84,7 @@ def read_curve(curve: CurveLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cells(text: str) -> tuple[list[list[str]], bool]:
-    """The cells of each line, split at whichever mark shows a header, and whether commas may be decimal."""
+    """Each line's cells, split at the delimiter that yields a header, and whether commas may be decimal."""
     lines = [line[: csv.field_size_limit() - 1] for line in text.replace("\0", "?").split("\n")]
     for mark in ",;\t| ":
         rows = [next(csv.reader([line.strip(" ")], delimiter=mark, skipinitialspace=True)) for line in lines]

@@ -1,9 +1,10 @@
-"""The data as a fitter sees it: sessions one at a time, as often as it likes."""
+"""A fitter's input: the sessions of the data, one at a time, in as many passes as it needs."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from dataclasses import fields
 from pathlib import PurePath
 from typing import Any, TypeVar
 
@@ -11,13 +12,13 @@ import pandas as pd
 
 from lobgym.calibration.survey import Survey
 from lobgym.data import sessions, sources
-from lobgym.data.options import clock_text
+from lobgym.data.options import Options, clock_text
 from lobgym.data.reader import Data
 from lobgym.data.report import Report, describe_report
 from lobgym.errors import LobgymError
 from lobgym.progress import progress_bar
 
-READING_OPTIONS = ("symbol", "publisher", "start", "end", "tick_size", "levels", "timezone", "skip_damaged")
+READING_OPTIONS = tuple(field.name for field in fields(Options))
 _KEPT_BYTES = 64 * 2**20  # data this small is read only once
 _TASKS_AHEAD = 32
 _FILES_NAMED = 6
@@ -28,7 +29,7 @@ Result = TypeVar("Result")
 class Source:
     """Iterate for each session's event table, or `map` a function over them. Do not change the tables.
 
-    Any whole pass also takes the `survey`, so asking for it after one costs nothing.
+    Every full pass also computes the `survey`, so reading it afterwards is free.
     """
 
     def __init__(
@@ -49,19 +50,19 @@ class Source:
             yield from self._kept
             return
         kept: list[pd.DataFrame] = []
-        tally, size = _Tally(), 0
+        totals, size = _Totals(), 0
         with progress_bar("Reading", len(self._units), self.progress) as advance:
             for unit in self._units:
                 report: dict[str, Any] = {}
                 for session in sessions(unit, report=report, allow_empty=True, **self._reading):
-                    tally.add_survey(Survey.of(session))
+                    totals.add(Survey.of(session))
                     size += int(session.memory_usage().sum())
                     kept = [*kept, session] if size <= _KEPT_BYTES else []
                     yield session
                     del session  # before the next day is read
-                tally.add_report(report)
+                totals.report.merge(report)
                 advance(1)
-        self._survey, self._report = tally.result()
+        self._survey, self._report = totals.result()
         self._kept = kept or None
 
     def map(self, work: Callable[[pd.DataFrame], Result]) -> Iterator[Result]:
@@ -69,7 +70,7 @@ class Source:
         if self.executor is None or len(self._units) == 1:
             yield from map(work, self)
             return
-        tally, waiting = _Tally(), deque(self._units)
+        totals, waiting = _Totals(), deque(self._units)
         running: deque[Future[Any]] = deque()
         try:
             with progress_bar("Reading", len(waiting), self.progress) as advance:
@@ -78,14 +79,14 @@ class Source:
                         running.append(self.executor.submit(_work_on, waiting.popleft(), self._reading, work))
                     results, report = running.popleft().result()
                     for survey, result in results:
-                        tally.add_survey(survey)
+                        totals.add(survey)
                         yield result
-                    tally.add_report(report)
+                    totals.report.merge(report)
                     advance(1)
         finally:
             for task in running:
                 task.cancel()
-        self._survey, self._report = tally.result()
+        self._survey, self._report = totals.result()
 
     @property
     def survey(self) -> Survey:
@@ -120,28 +121,20 @@ def _work_on(
     return [(Survey.of(session), work(session)) for session in tables], report
 
 
-class _Tally:
+class _Totals:
     """The survey and the rows report of one pass."""
 
     def __init__(self) -> None:
-        self._survey: Survey | None = None
-        self._report = Report()
+        self.survey: Survey | None = None
+        self.report = Report()
 
-    def add_survey(self, survey: Survey) -> None:
-        if self._survey is None:
-            self._survey = survey
+    def add(self, survey: Survey) -> None:
+        if self.survey is None:
+            self.survey = survey
         else:
-            self._survey.add(survey)
-
-    def add_report(self, part: dict[str, Any]) -> None:
-        self._report.rows_kept += part["rows_kept"]
-        self._report.events += part["events"]
-        self._report.dropped += Counter(part["dropped"])
-        self._report.dropped_shares += Counter(part["dropped_shares"])
-        for note in part["notes"]:
-            self._report.note(note)
+            self.survey.add(survey)
 
     def result(self) -> tuple[Survey, Report]:
-        if self._survey is None:
-            raise LobgymError(f"no events are left. {describe_report(self._report.as_dict())}")
-        return self._survey, self._report
+        if self.survey is None:
+            raise LobgymError(f"no events are left. {describe_report(self.report.as_dict())}")
+        return self.survey, self.report

@@ -1,4 +1,4 @@
-"""What the data is like as a whole, and whether that suits a model."""
+"""Totals over all the data, and checks that it suits a model."""
 
 import math
 import warnings

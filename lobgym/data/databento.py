@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from lobgym.data.choice import Choice, by_date, undamaged
 from lobgym.data.day import Day, refuse_disorder
 from lobgym.data.dbn import MBP10, wrong_schema
 from lobgym.data.mbp import ACTIONS, MBP_SIDES, SNAPSHOT_FLAG, mbp_day
 from lobgym.data.options import Options
 from lobgym.data.report import Report
 from lobgym.data.rows import Rows
+from lobgym.data.selection import Selection, by_date, undamaged
 from lobgym.data.table import NANO, SIDES, Columns
 from lobgym.errors import LobgymError
 
@@ -50,7 +50,7 @@ def databento_days(
     feed = _Feed(options, report)
     for columns in by_date(filter(None, map(feed.convert, batches))):
         day = mbp_day(columns, source, options, report)
-        day.symbol = feed.choice.symbol
+        day.symbol = feed.selection.symbol
         day.us_hours = feed.is_us_stock and feed.zone == _NEW_YORK
         day.usual_tick_size = 0.01 if feed.is_us_stock else None
         yield day
@@ -68,22 +68,22 @@ def _book_names(names: Iterable[str]) -> list[str]:
 
 
 class _Feed:
-    """What one batch of a file tells the next: the instrument, the prices' unit and the clock."""
+    """State carried from one batch of a file to the next: the instrument, the price scale and the clock."""
 
     def __init__(self, options: Options, report: Report) -> None:
         self.options, self.report = options, report
-        self.choice = Choice(options, report)
+        self.selection = Selection(options, report)
         self.scale = 0
         self.latest = dict.fromkeys(("stamp", "order", "line"), 0)
 
     @property
     def is_us_stock(self) -> bool:
-        publisher = self.choice.publisher or 0
+        publisher = self.selection.publisher or 0
         return 0 < publisher <= _LAST_KNOWN_PUBLISHER and publisher not in _FUTURES_ZONES
 
     @property
     def zone(self) -> str:
-        known = _NEW_YORK if self.is_us_stock else _FUTURES_ZONES.get(self.choice.publisher or 0)
+        known = _NEW_YORK if self.is_us_stock else _FUTURES_ZONES.get(self.selection.publisher or 0)
         if not (zone := self.options.timezone or known):
             self.report.note("The exchange's time zone is unknown, so times are UTC: give --timezone.")
         return zone or "UTC"
@@ -94,7 +94,7 @@ class _Feed:
             if not (rtypes == MBP10).any() and not rows.damaged.all():
                 raise wrong_schema(rows.source, f"records of rtype {rtypes.max()}")
             rows.reject(rtypes != MBP10, "rtype", "is not the rtype of mbp-10")
-        rows = self.choice.of_publisher(self.choice.of_symbol(rows))
+        rows = self.selection.of_publisher(self.selection.of_symbol(rows))
         if not len(rows):
             return {}
         columns = self._orders(rows) | self._books(rows)
@@ -115,7 +115,7 @@ class _Feed:
         }
         trade = columns["action"] == ACTIONS["T"]
         rows.reject(trade & ~priced, "price", "is not the price of a trade")
-        rows.reject(trade & np.isnan(rows.numbers("size", optional=True)), "size", "is no size")
+        rows.reject_blank_sizes(trade, "size")
         return columns
 
     def _books(self, rows: Rows) -> Columns:
@@ -128,9 +128,7 @@ class _Feed:
                 price, priced = self._prices(rows, price_name)
                 size = rows.whole(size_name, 0, optional=True)
                 rows.reject(~priced & (size > 0), price_name, "is not a price")
-                if (unsized := priced & (size == 0)).any():
-                    blank = np.isnan(rows.numbers(size_name, optional=True))
-                    rows.reject(unsized & blank, size_name, "is no size")
+                rows.reject_blank_sizes(priced & (size == 0), size_name)
                 key = price if word == "ask" else -price
                 rows.reject(
                     (size > 0) & (key <= worst), price_name, "does not lie behind the level before it"

@@ -1,4 +1,4 @@
-"""One day as a reader hands it over, and the cleaning that is the same for every source."""
+"""One day of data as a reader returns it, and the cleaning that all formats share."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ class Day:
 
 
 def clean(day: Day, options: Options, report: Report) -> None:
-    """Cut `day.events` to the events to keep, settle the tick size, and account for every row."""
+    """Cut `day.events` to the events to keep, determine the tick size, and account for every row."""
     events, reasons = day.events, day.reasons
     if len(events["time"]):
         _drop_outside_window(day, options, report)

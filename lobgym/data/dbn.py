@@ -14,9 +14,14 @@ MAGIC = b"DBN"
 MBP10 = 10
 _SYMBOL_MAPPING = 0x16
 _FIRST_SERVICE_RECORD, _LAST_SERVICE_RECORD = 0x12, 0x18  # status, definitions, errors, statistics
-_RECORD = np.dtype(dbn.MBP10Msg._dtypes)
+_LEVEL = "bid_px_{0}:i8 ask_px_{0}:i8 bid_sz_{0}:u4 ask_sz_{0}:u4 bid_ct_{0}:u4 ask_ct_{0}:u4 "
+_FIELDS = (
+    "length:u1 rtype:u1 publisher_id:u2 instrument_id:u4 ts_event:u8 price:i8 size:u4 action:S1 side:S1 "
+    "flags:u1 depth:u1 ts_recv:u8 ts_in_delta:i4 sequence:u4 "
+) + "".join(_LEVEL.format(f"{level:02}") for level in range(10))
+_RECORD = np.dtype([tuple(field.split(":")) for field in _FIELDS.split()])
 _PRELUDE_BYTES, _HEADER_BYTES, _BLOCK_BYTES = 8, 16, 24 << 20
-_NANOSECONDS_A_DAY = 86_400 * 10**9
+_NANOSECONDS_PER_DAY = 86_400 * 10**9
 
 
 def wrong_schema(source: object, found: str) -> LobgymError:
@@ -89,7 +94,7 @@ class _Symbols:
             self._spans[mapping.instrument_id] = [(0, np.inf, mapping.stype_out_symbol)]
 
     def of(self, records: np.ndarray) -> pa.Array:
-        days = (records["ts_recv"] // _NANOSECONDS_A_DAY).astype(np.int64)
+        days = (records["ts_recv"] // _NANOSECONDS_PER_DAY).astype(np.int64)
         pairs, places = np.unique(days << 32 | records["instrument_id"], return_inverse=True)
         return pa.array([self._name(*divmod(int(pair), 1 << 32)) for pair in pairs], pa.string()).take(places)
 

@@ -1,4 +1,4 @@
-"""Events from a feed that shows books, not orders: what changed between two books, less the trades.
+"""Events from a market-by-price feed: the difference between successive books, net of trades.
 
 Prices here are keys that grow away from the spread: an ask's price, and minus a bid's. Books have the shape
 (row, side, level), and a missing level has size 0.
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lobgym.data.table import ADD, ASK, BID, CANCEL, TRADE
-from lobgym.engine.jit import entry, jit
+from lobgym.engine.compile.jit import entry, jit
 
 # What a row does. An UPDATE carries the book after it; a FILL is a trade that a later update will show.
 SKIP, UPDATE, FILL, RESET = range(4)
@@ -64,7 +64,7 @@ def _derive(
             reach[side] = _load(ladder, used, side, keys, sizes, old, compared)
         for row in range(old, new):
             side, key, size = trades[row]
-            if roles[row] == FILL and key > reach[side]:  # it was there, out of sight
+            if roles[row] == FILL and key > reach[side]:  # the queue existed beyond the visible levels
                 ladder[side, _place(ladder, used, side, key), _HELD] += size
         for row in range(old, new):
             if roles[row] == FILL:
@@ -91,7 +91,7 @@ def _derive(
 def _load(
     ladder: np.ndarray, used: np.ndarray, side: int, keys: np.ndarray, sizes: np.ndarray, old: int, new: int
 ) -> int:
-    """Lay one side of two books over each other, and return how far the old one reaches."""
+    """Merge one side of two books into the ladder, and return the old book's deepest visible key."""
     used[side] = 0
     old_reach = keys[old, side, -1] if sizes[old, side, -1] else _FAR
     new_reach = -_FAR if new < 0 else keys[new, side, -1] if sizes[new, side, -1] else _FAR
@@ -105,14 +105,14 @@ def _load(
         if sizes[new, side, level]:
             queue = ladder[side, _place(ladder, used, side, key)]
             queue[_WANTED] = sizes[new, side, level]
-            if key > old_reach:  # it came into view, and did not arrive
+            if key > old_reach:  # the level became visible: no order arrived
                 queue[_HELD] = queue[_WANTED]
     return old_reach
 
 
 @jit
 def _place(ladder: np.ndarray, used: np.ndarray, side: int, key: int) -> int:
-    """Where `key` stands on the ladder. A new one is put in, empty and with no wanted size."""
+    """The index of `key` in the ladder. A new key is inserted, empty and with no wanted size."""
     place = used[side]
     while place and ladder[side, place - 1, _KEY] >= key:
         place -= 1

@@ -1,4 +1,4 @@
-"""Tell a source's format from its contents, and hand it to its reader."""
+"""Detect a source's format from its contents, and pass it to its reader."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as parquet
 
-from lobgym.data import own
 from lobgym.data.databento import databento_columns, databento_days, is_databento
 from lobgym.data.day import Day
 from lobgym.data.dbn import MAGIC, dbn_batches
 from lobgym.data.lobster import read_lobster
-from lobgym.data.locate import Source, is_named_like_lobster, lone_half
+from lobgym.data.locate import Source, lobster_half, lone_half
+from lobgym.data.native import TEXT_COLUMNS, native_days
 from lobgym.data.options import Options
 from lobgym.data.report import Report
 from lobgym.data.rows import Rows, arrow_rows, plain_name, refuse_repeats
@@ -39,7 +39,7 @@ def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]
         yield from _parquet_days(file, options, report)
     else:
         layout = sniff(file)
-        if not layout.names or (is_named_like_lobster(file) and not {"kind", "ts_event"} & {*layout.names}):
+        if not layout.names or (lobster_half(file) and not {"kind", "ts_event"} & {*layout.names}):
             raise lone_half(file)
         numbers, texts = _columns(str(file), layout.names)
         batches = text_rows(file, layout, layout.names, numbers, texts, options.skip_damaged)
@@ -57,7 +57,7 @@ def table_days(table: pd.DataFrame, options: Options, report: Report) -> Iterato
             yield pa.record_batch({name: _arrow(part[name]) for name in (*numbers, *texts)})
 
     source = table.attrs.get("source") or []
-    attrs = {**_own_attrs(table.attrs), "source": [source] if isinstance(source, str) else list(source)}
+    attrs = {**_table_attrs(table.attrs), "source": [source] if isinstance(source, str) else list(source)}
     yield from _days(arrow_rows("the table", batches(), options.skip_damaged), texts, attrs, options, report)
 
 
@@ -69,7 +69,7 @@ def _arrow(column: pd.Series) -> pa.Array:
     return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
 
 
-def _own_attrs(attrs: dict[Any, Any]) -> dict[str, Any]:
+def _table_attrs(attrs: dict[Any, Any]) -> dict[str, Any]:
     tick_size, symbol = attrs.get("tick_size"), attrs.get("symbol")
     return {"tick_size": tick_size and number("tick_size", tick_size, 1e-9), "symbol": symbol and str(symbol)}
 
@@ -84,7 +84,7 @@ def _parquet_days(file: File, options: Options, report: Report) -> Iterator[Day]
             batches = arrow_rows(
                 str(file), stored.iter_batches(_BATCH_ROWS, columns=used), options.skip_damaged
             )
-            attrs = _own_attrs(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}")))
+            attrs = _table_attrs(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}")))
             yield from _days(batches, texts, {**attrs, "source": [file.name]}, options, report)
         except (pa.ArrowException, json.JSONDecodeError) as error:
             raise LobgymError(f"{file} is truncated or corrupt ({error})") from None
@@ -103,7 +103,7 @@ def _columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
         )
     numbers = ["time", "price", "size", *book_names(depth_of(names))]
     numbers += [name for name in ("session", "tick_size") if name in names]
-    texts = [name for name in own.TEXT_COLUMNS if name in names]
+    texts = [name for name in TEXT_COLUMNS if name in names]
     refuse_repeats(source, names, [*numbers, *texts])
     return numbers, texts
 
@@ -113,4 +113,4 @@ def _days(
 ) -> Iterator[Day]:
     if "ts_event" in texts:
         return databento_days(batches, attrs["source"], options, report)
-    return own.own_days(batches, attrs, options, report)
+    return native_days(batches, attrs, options, report)

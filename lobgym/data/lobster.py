@@ -55,7 +55,7 @@ def read_lobster(source: Source, options: Options) -> Day:
         "session": session,
         **book,
     }
-    _refuse_strangers(source, events, reasons == 0)
+    _refuse_mismatch(source, events, reasons == 0)
     try:
         date = np.datetime64(source.date, "D") if source.date else None
     except ValueError:
@@ -83,7 +83,7 @@ def _halts(types: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.append(began_halted, prices[marks] != 1)[passed] | (types == HALT), passed
 
 
-def _refuse_strangers(source: Source, events: Columns, sound: np.ndarray) -> None:
+def _refuse_mismatch(source: Source, events: Columns, sound: np.ndarray) -> None:
     """A new order's queue must grow by its size on its row, unless the files are mismatched or rearranged."""
     depth = depth_of(events)
     is_bid = events["side"] == BID

@@ -17,7 +17,7 @@ from lobgym.files import PathLike
 _COMPRESSED = r"(\.(gz|bz2|xz|zst|zstd))?$"
 _DATA_SUFFIX = re.compile(r"\.(csv|tsv|dbn|parquet|pq|zip)" + _COMPRESSED, re.IGNORECASE)
 _ANY_SUFFIX = re.compile(r"(\.(csv|tsv|txt))?" + _COMPRESSED, re.IGNORECASE)
-_PAPERWORK = re.compile(r"\.|~\$|(symbology|condition|manifest|metadata)\.|.*read_?me", re.IGNORECASE)
+_NOT_DATA = re.compile(r"\.|~\$|(symbology|condition|manifest|metadata)\.|.*read_?me", re.IGNORECASE)
 _HALF = re.compile(r"message|order_?book", re.IGNORECASE)
 _LOBSTER_NAME = re.compile(r"(.+?)_(\d{4}-\d\d-\d\d)_(?:(\d+)_(\d+)_)?")
 
@@ -98,12 +98,12 @@ def _members(path: Path) -> list[File]:
 
 
 def _is_data(path: Path) -> bool:
-    if any(part.startswith((".", "__MACOSX")) for part in path.parts) or _PAPERWORK.match(path.name):
+    if any(part.startswith((".", "__MACOSX")) for part in path.parts) or _NOT_DATA.match(path.name):
         return False
     return bool(_DATA_SUFFIX.search(path.name) or (_HALF.search(path.name) and ".txt" in path.suffixes))
 
 
-def _half_of(file: File) -> tuple[str, bool] | None:
+def lobster_half(file: File) -> tuple[str, bool] | None:
     """The name that a LOBSTER file shares with its partner, and whether it holds the messages."""
     stem = _ANY_SUFFIX.sub("", file.name)
     halves = list(_HALF.finditer(stem))
@@ -120,21 +120,21 @@ def _pair_up(files: list[File]) -> list[Source]:
 
     neighbours = [
         File(item)
-        for parent in {file.path.parent for file in files if not file.member and _half_of(file)}
+        for parent in {file.path.parent for file in files if not file.member and lobster_half(file)}
         for item in sorted(parent.glob("*"))
     ]
     beside: dict[tuple[str, str, bool], File] = {}
     anywhere: dict[tuple[str, bool], File] = {}
     for file in [*files, *neighbours]:
-        if half := _half_of(file):
+        if half := lobster_half(file):
             beside.setdefault((folder(file), *half), file)
     for file in files:
-        if half := _half_of(file):
+        if half := lobster_half(file):
             anywhere.setdefault(half, file)
     found = []
     for file in files:
         message = book = None
-        if half := _half_of(file):
+        if half := lobster_half(file):
             message, book = (
                 beside.get((folder(file), half[0], wanted)) or anywhere.get((half[0], wanted))
                 for wanted in (True, False)
@@ -171,14 +171,10 @@ def overlap(first: str, second: str) -> LobgymError:
 
 def lone_half(file: File) -> LobgymError:
     """The error for a file of bare numbers that has no partner."""
-    if half := _half_of(file):
+    if half := lobster_half(file):
         partner = _HALF.sub("orderbook" if half[1] else "message", file.name)
         return LobgymError(f"{file} is one half of a LOBSTER pair: {partner} must lie beside it")
     return LobgymError(
         f"{file} has no header. If it is from LOBSTER, name the pair alike but for the words "
         "'message' and 'orderbook', as in MSFT_2012-06-21_34200000_57600000_message_10.csv"
     )
-
-
-def is_named_like_lobster(file: File) -> bool:
-    return _half_of(file) is not None

@@ -49,7 +49,7 @@ def mbp_day(rows: Columns, source: list[str], options: Options, report: Report) 
     if roles[first := int(np.argmax(roles != SKIP))] == UPDATE:
         reasons[first] = Drop.SNAPSHOT  # there is no book to compare it with
     reasons[origins] = 0
-    time = np.maximum.accumulate(rows["time"])  # the night on which the clocks go back
+    time = np.maximum.accumulate(rows["time"])  # time repeats when daylight saving ends
     columns = {
         "time": time[origins],
         "kind": events[KIND].astype(np.int8),
@@ -68,7 +68,7 @@ def _pauses(events: Columns, report: Report) -> np.ndarray:
     """How many pauses in trading came before each event.
 
     MBP-10 marks no halts or breaks. They show as a book that stays crossed while an auction gathers orders,
-    or as a silence out of all proportion to the day's other gaps.
+    or as a gap far longer than the day's others.
     """
     time, crossed = events["time"], events["bid"] >= events["ask"]
     resumed, sound = np.zeros(len(time), bool), np.flatnonzero(~crossed)
@@ -99,7 +99,7 @@ def _book_columns(keys: np.ndarray, sizes: np.ndarray) -> Columns:
 def _sides_from_quotes(
     rows: Columns, roles: np.ndarray, keys: np.ndarray, sizes: np.ndarray, trades: np.ndarray
 ) -> np.ndarray:
-    """The side whose best quote a trade met, if it then shrank or gave way. Other trades were hidden."""
+    """The side of the best quote that a trade hit, if it then shrank or emptied. Other trades were hidden."""
     books = np.flatnonzero(roles != SKIP)
     place = np.searchsorted(books, trades)
     old, new = books[np.maximum(place - 1, 0)], books[np.minimum(place, len(books) - 1)]

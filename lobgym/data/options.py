@@ -41,19 +41,6 @@ class Options:
     timezone: str | None
     skip_damaged: bool
 
-    def __post_init__(self) -> None:
-        if self.start is not None and self.end is not None and self.start >= self.end:
-            raise LobgymError(
-                f"start ({clock_text(self.start)}) must come before end ({clock_text(self.end)})"
-            )
-        if self.timezone is not None:
-            try:
-                ZoneInfo(self.timezone)
-            except (KeyError, ValueError, OSError, TypeError):
-                raise LobgymError(
-                    f"unknown time zone {self.timezone!r}: name one like Europe/London"
-                ) from None
-
     def depth(self, available: int) -> int:
         return min(self.levels or available, available)
 
@@ -68,7 +55,7 @@ def checked_options(
     timezone: str | None,
     skip_damaged: bool,
 ) -> Options:
-    return Options(
+    options = Options(
         None if symbol is None else str(symbol).strip(),
         None if publisher is None else whole_number("publisher", publisher, 0),
         None if start is None else seconds_of("start", start),
@@ -78,6 +65,15 @@ def checked_options(
         timezone,
         bool(skip_damaged),
     )
+    if options.start is not None and options.end is not None and options.start >= options.end:
+        first, last = clock_text(options.start), clock_text(options.end)
+        raise LobgymError(f"start ({first}) must come before end ({last})")
+    if timezone is not None:
+        try:
+            ZoneInfo(timezone)
+        except (KeyError, ValueError, OSError, TypeError):
+            raise LobgymError(f"unknown time zone {timezone!r}: name one like Europe/London") from None
+    return options
 
 
 def same_symbol(wanted: str | None, found: str | None) -> bool:

@@ -87,24 +87,24 @@ def sessions(
 
     `data` is what `read` takes, or an event table; the options are those of `read`. Each table's
     `attrs["report"]` counts all that was read so far, and a dict passed as `report` gets the final count.
-    `allow_empty` lets a reading keep nothing, as one unit among many from `sources` may.
+    `allow_empty` accepts data with no events left, such as one of many units from `sources`.
     """
     options = checked_options(symbol, publisher, start, end, tick_size, levels, timezone, skip_damaged)
-    tally = Report()
+    totals = Report()
     count = 0
-    for day in _days(data, options, tally, progress):
+    for day in _days(data, options, totals, progress):
         columns = _numbered(day, count)
         for run in runs(columns["session"]):
             table = frame({name: values[run] for name, values in columns.items()})
-            table.attrs = _attrs([day], tally)
+            table.attrs = _attrs([day], totals)
             count += 1
             yield table
             del table
         columns.clear()  # before the next day is read
     if report is not None:
-        report.update(tally.as_dict())
+        report.update(totals.as_dict())
     if not count and not allow_empty:
-        raise _nothing_left(tally)
+        raise _nothing_left(totals)
 
 
 def _days(data: Data, options: Options, report: Report, progress: bool) -> Iterator[Day]:
@@ -147,10 +147,9 @@ def _numbered(day: Day, first_session: int) -> Columns:
 
 def _attrs(days: list[Day], report: Report) -> dict[str, Any]:
     ticks = {float(day.tick_size or 0) for day in days}
+    tick_size = ticks.pop() if len(ticks) == 1 else math.gcd(*(round(tick * NANO) for tick in ticks)) / NANO
     return {
-        "tick_size": ticks.pop()
-        if len(ticks) == 1
-        else math.gcd(*(round(tick * NANO) for tick in ticks)) / NANO,
+        "tick_size": tick_size,
         "symbol": next((day.symbol for day in days if day.symbol), None),
         "source": list(dict.fromkeys(name for day in days for name in day.source)),
         "report": report.as_dict(),

@@ -1,4 +1,4 @@
-"""The account of a reading: every row is either kept or dropped for a named reason."""
+"""The report on what was read: every row is either kept or dropped for a named reason."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -58,6 +58,14 @@ class Report:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def merge(self, other: dict[str, Any]) -> None:
+        """Add another report's `as_dict()`."""
+        self.rows_kept += other["rows_kept"]
+        self.events += other["events"]
+        self.dropped += Counter(other["dropped"])
+        self.dropped_shares += Counter(other["dropped_shares"])
+        self.notes += [note for note in other["notes"] if note not in self.notes]
 
     def as_dict(self) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""A batch of a file's rows that knows where each came from, so that a damaged cell can be named."""
+"""A batch of a file's rows with their line numbers, so that a damaged cell can be named."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -60,6 +60,10 @@ class Rows:
     def text(self, name: str) -> pa.Array:
         return pc.utf8_trim_whitespace(pc.fill_null(self.cells[name].cast(pa.string()), ""))
 
+    def reject_blank_sizes(self, suspect: np.ndarray, name: str) -> None:
+        if suspect.any():
+            self.reject(suspect & np.isnan(self.numbers(name, optional=True)), name, "is no size")
+
     def numbers(self, name: str, optional: bool = False) -> np.ndarray:
         """Finite floats; NaN for an empty cell, if the column is `optional`."""
         cells = self.cells[name]
@@ -89,7 +93,7 @@ class Rows:
         return integers
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
-        """Each row's place among the column's distinct texts, and those texts."""
+        """Each row's index among the column's distinct texts, and those texts."""
         encoded = self.text(name).dictionary_encode()
         return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
@@ -142,7 +146,7 @@ class Rows:
 
 
 def damage(message: str) -> LobgymError:
-    return LobgymError(f"{message}. Mend it, or drop such rows with --skip-damaged (skip_damaged=True).")
+    return LobgymError(f"{message}. Fix it, or drop such rows with --skip-damaged (skip_damaged=True).")
 
 
 def plain_name(name: object) -> str:

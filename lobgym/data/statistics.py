@@ -1,6 +1,6 @@
 """Statistics of an event table, the same for real and simulated ones.
 
-Everything is a running mean, so sessions are added one at a time and no figure spans two of them. The rows
+Everything is a running mean, so sessions are added one at a time and no statistic spans two. The rows
 of one aggressive order count as one trade.
 """
 
@@ -35,10 +35,10 @@ Tables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
 
 def summary(data: Tables, *, ticks: int | None = None, levels: int | None = None) -> dict[str, float]:
-    """The main figures of an event table, or of its sessions. One that cannot be measured is NaN.
+    """Summary statistics of an event table, or of its sessions. One that cannot be measured is NaN.
 
     `ticks=2` counts only events on the two best ticks of a side or inside the spread, and `levels=1` only
-    those that a file of one level would show. They narrow the event counts, the mix and the gaps alone.
+    those that a file of one level would show. Both affect only event counts, the event mix and gaps.
     """
     statistics = Statistics(ticks, levels)
     statistics.add(data)
@@ -90,7 +90,7 @@ class Statistics:
             self._add_book(events, tick_size)
 
     def summary(self) -> dict[str, float]:
-        mean, deviation = self._average, self._deviation
+        mean, std = self._average, self._std
 
         def rate(key: str) -> float:
             return self._sums[key] / self.seconds if self.seconds else math.nan
@@ -106,8 +106,8 @@ class Statistics:
             "trade_size": mean("size"),
             "volume_per_hour": 3600 * rate("size"),
             "mid_changes_per_hour": 3600 * rate("mid changes"),
-            "volatility_10s_ticks": deviation(10),
-            "volatility_60s_ticks": deviation(60),
+            "volatility_10s_ticks": std(10),
+            "volatility_60s_ticks": std(60),
             "imbalance_before_trades": mean("imbalance"),
             "sign_autocorrelation": mean(("signs", 1)),
             "response_ticks": mean(("response", 1)),
@@ -126,7 +126,7 @@ class Statistics:
         return {
             **{name: series(bins) / (bins.total() or 1) for name, bins in self._histograms.items()},
             "volatility_signature": series(
-                {lag: self._deviation(lag) / lag**0.5 for lag in SAMPLING_SECONDS}
+                {lag: self._std(lag) / lag**0.5 for lag in SAMPLING_SECONDS}
             ).dropna(),
             "sign_autocorrelation": means("signs"),
             "response": means("response"),
@@ -136,8 +136,8 @@ class Statistics:
     def _average(self, key: object) -> float:
         return self._sums[key] / self._weights[key] if self._weights[key] else math.nan
 
-    def _deviation(self, seconds: float) -> float:
-        """Of mid moves over `seconds`, once the data is at least twice that long."""
+    def _std(self, seconds: float) -> float:
+        """The standard deviation of mid moves over `seconds`. NaN unless the data is twice that long."""
         if self.seconds < 2 * seconds:
             return math.nan
         return math.sqrt(
@@ -195,7 +195,7 @@ class Statistics:
             samples = min(int((time[-1] - time[0]) / step) + 1, _MAX_SAMPLES)
             grids[step] = mid[np.searchsorted(time, time[0] + step * np.arange(samples), "right") - 1]
         for seconds in SAMPLING_SECONDS:
-            # Windows overlap, so that no figure hangs on where the first began.
+            # Windows overlap, so that no statistic depends on where the first begins.
             step = 0.1 if seconds < 1 else 1
             lag = round(seconds / step)
             moves = grids[step][lag:] - grids[step][:-lag]

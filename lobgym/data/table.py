@@ -1,4 +1,4 @@
-"""The event table: its columns, and what every user of one needs."""
+"""The event table: its columns, and helpers for working with it."""
 
 from collections.abc import Container
 from itertools import pairwise
@@ -45,17 +45,8 @@ def require_columns(table: pd.DataFrame) -> None:
 
 def frame(columns: Columns) -> pd.DataFrame:
     """An event table over `columns`, in which `kind` and `side` are codes. Nothing is copied."""
-    names = [
-        "time",
-        "kind",
-        "side",
-        "price",
-        "size",
-        "own",
-        *book_names(depth_of(columns)),
-        "date",
-        "session",
-    ]
+    names = ["time", "kind", "side", "price", "size", "own"]
+    names += [*book_names(depth_of(columns)), "date", "session"]
     data: dict[str, object] = {name: columns[name] for name in names if name in columns}
     data["kind"] = pd.Categorical.from_codes(columns["kind"], pd.Index(KINDS))
     data["side"] = pd.Categorical.from_codes(columns["side"], pd.Index(SIDES))
@@ -63,7 +54,7 @@ def frame(columns: Columns) -> pd.DataFrame:
 
 
 def join(parts: list[Columns]) -> Columns:
-    """The parts end to end. They are emptied a column at a time, so that memory does not double."""
+    """Concatenate the parts. They are emptied a column at a time, so that memory does not double."""
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
@@ -100,7 +91,7 @@ def too_deep(table: pd.DataFrame | Columns, is_bid: np.ndarray, levels: int) -> 
 def group_trades(table: pd.DataFrame) -> pd.DataFrame:
     """The table with one row for each aggressive order: successive trades with one time, side and owner.
 
-    The row has the order's whole size, the first price that it met, and the book that it left.
+    The row has the order's whole size, its first execution price, and the book after it.
     """
     require_columns(table)
     trade = (table["kind"] == "trade").to_numpy()
@@ -125,8 +116,8 @@ def tick_size_of(table: pd.DataFrame) -> float:
 
 
 def infer_tick_size(table: pd.DataFrame | Columns, usual: float | None = None) -> float:
-    """The coarsest grid under the quotes, but for a stray one in a thousand. Few prices prove nothing
-    against the venue's `usual` tick."""
+    """The coarsest grid that holds 99.9% of the quotes. With under five distinct prices, the grid must also
+    hold the venue's `usual` tick."""
     stride = len(table["bid"]) // 200_000 + 1
     names = [name for level in range(1, min(depth_of(table), 3) + 1) for name in level_names(level)[:2]]
     prices = np.concatenate([np.asarray(table[name], float)[::stride] for name in names])

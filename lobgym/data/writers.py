@@ -53,7 +53,7 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
 
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     """Write any table, without its index. Text that a spreadsheet would run gets a leading apostrophe."""
-    safe = _as_text(frame).rename(columns=_inert)
+    safe = _as_text(frame).rename(columns=_escape_formula)
     with _opened(path) as stream:
         safe.to_csv(stream, index=False, lineterminator="\n", encoding="utf-8")
 
@@ -151,7 +151,7 @@ def _scaled(prices: pd.Series, empty: int) -> np.ndarray:
     return np.nan_to_num(scaled, nan=empty).astype(np.int64)
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
@@ -159,7 +159,7 @@ def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
     safe = frame.copy(deep=False)
     for place, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OUS":
-            safe.isetitem(place, frame.iloc[:, place].map(_inert, na_action="ignore"))
+            safe.isetitem(place, frame.iloc[:, place].map(_escape_formula, na_action="ignore"))
     return safe
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lobgym
-from lobgym.calibration.hawkes.laws import order_size_law
-from lobgym.calibration.hawkes.tally import NO_EVENT, Tally, classify
+from lobgym.calibration.hawkes.distributions import order_size_distribution
+from lobgym.calibration.hawkes.sufficient_stats import NO_EVENT, SufficientStats, classify
 from lobgym.errors import LobgymError
 from lobgym.models import load_market
 from lobgym.models.hawkes.parameters import EVENTS
@@ -26,8 +26,8 @@ def test_the_published_fit_is_recovered(tmp_path):
     assert (np.sign(fitted.norms()) == np.sign(AAPL.norms()))[AAPL.norms() != 0].all()
     assert fitted.base_rates() == pytest.approx(AAPL.base_rates(), rel=0.1)
     assert fitted.spread_exponent == pytest.approx(AAPL.spread_exponent, abs=0.08)
-    for name, law in AAPL.order_sizes.items():
-        assert fitted.order_sizes[name].mean == pytest.approx(law.mean, rel=0.08)
+    for name, distribution in AAPL.order_sizes.items():
+        assert fitted.order_sizes[name].mean == pytest.approx(distribution.mean, rel=0.08)
     fitted.save(tmp_path / "fit.json")
     assert load_market(tmp_path / "fit.json").fingerprint == fitted.fingerprint
 
@@ -73,13 +73,15 @@ def test_events_are_classified_by_the_book_before_them():
     assert list(classify(table, 0.01)) == [EVENTS.index(row[-1]) if row[-1] else NO_EVENT for row in rows]
 
 
-def test_a_size_law_is_recovered():
+def test_a_size_distribution_is_recovered():
     rng = np.random.default_rng(0)
     sizes = np.where(rng.random(100_000) < 0.4, 300, rng.geometric(0.004, 100_000))
-    law = order_size_law(Counter(sizes.tolist()))
-    assert law.p == pytest.approx(0.004, rel=0.02)
-    assert law.spikes[300] / (1 - law.p + sum(law.spikes.values())) == pytest.approx(0.4, abs=0.006)
-    assert law.mean == pytest.approx(sizes.mean(), rel=1e-3)
+    distribution = order_size_distribution(Counter(sizes.tolist()))
+    assert distribution.p == pytest.approx(0.004, rel=0.02)
+    assert distribution.spikes[300] / (
+        1 - distribution.p + sum(distribution.spikes.values())
+    ) == pytest.approx(0.4, abs=0.006)
+    assert distribution.mean == pytest.approx(sizes.mean(), rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -107,8 +109,8 @@ def test_data_without_one_type_of_event_is_refused():
 
 
 def test_the_msft_preset_has_the_rates_of_its_data(data_dir):
-    real = Tally.of(lobgym.read(data_dir / MSFT_HOUR, start="09:35", end="10:30"))
-    ours = Tally.of(lobgym.simulate("hawkes-msft", events=1_000_000, seed=0, levels=1))
+    real = SufficientStats.of(lobgym.read(data_dir / MSFT_HOUR, start="09:35", end="10:30"))
+    ours = SufficientStats.of(lobgym.simulate("hawkes-msft", events=1_000_000, seed=0, levels=1))
     assert ours.rates == pytest.approx(real.rates, rel=0.15)
     assert ours.events / ours.seconds == pytest.approx(real.events / real.seconds, rel=0.15)
 

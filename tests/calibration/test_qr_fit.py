@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import lobgym
-from lobgym.calibration.figures import figure_sums, figures_from
+from lobgym.calibration.moments import moment_sums, moments_from
 from lobgym.calibration.qr.likelihood import impact_state, most_likely
 from lobgym.calibration.qr.mixtures import GAP_BINS, fit_mixtures, gap_bins, latency_mode
-from lobgym.calibration.qr.refine import simulated_figures, tilted
+from lobgym.calibration.qr.refine import simulated_moments, tilted
 from lobgym.calibration.qr.transitions import transitions
 from lobgym.calibration.source import Source
 from lobgym.data.writers import write_table
@@ -60,20 +60,20 @@ def test_transitions_of_a_hand_worked_book():
     columns = ["time", "kind", "side", "price", "size", "bid", "ask", "bid_size", "ask_size"]
     session = pd.DataFrame(rows, columns=columns)
     session.attrs["tick_size"] = 0.01
-    events, recipe = transitions(session, recipe=False), transitions(session, recipe=True)
+    events, as_paper = transitions(session, as_paper=False), transitions(session, as_paper=True)
     assert events.event.tolist() == [CANCEL_2, TRADE, CREATE, ADD_1]
     assert events.size.tolist() == [50, 200, 20, 30]
     assert events.gap.tolist() == [1, 2, 1, 0.5]
     assert events.wide.tolist() == [False, False, True, False]
     assert events.ask_size.tolist() == [200, 200, 400, 400]
-    assert recipe.size.tolist() == [50, 200, 50]
+    assert as_paper.size.tolist() == [50, 200, 50]
     assert impact_state(events, 50, 1.0, 1.5) == pytest.approx([0, 0, 2 * 2**-1.5, 2 * 2.5**-1.5], abs=0.01)
 
 
 def test_counting_recovers_the_tables(table):
     fitted = lobgym.calibrate("qr", table, **QUICK | {"components": None})
     assert (fitted.tick_size, fitted.lot_size) == (0.05, 10)
-    events = transitions(table, recipe=False)
+    events = transitions(table, as_paper=False)
     assert fitted.provenance["statistics"]["events"] == len(events.time)
     truth, found = (model.both_sides(model.probabilities)[0, ..., 0, :] for model in (toy(), fitted))
     common = slice(3, 18)  # the imbalances that this market visits often
@@ -125,7 +125,7 @@ def test_m_is_recovered_from_an_impact_curve(table):
 
 def test_an_unsafe_curve_is_not_followed(table):
     curve = pd.DataFrame({"time": [0, 300, 600, 1200, 3600], "impact_ticks": [0, 0.9, 1, -1, -2]})
-    with pytest.warns(UserWarning, match="buying might pay"):
+    with pytest.warns(UserWarning, match="price manipulation"):
         fitted = lobgym.calibrate("qr", table, impact_curve=curve, method="paper", effort=0.03, components=1)
     left = lobgym.impact(fitted, paths=1500).iloc[-1]
     assert fitted.m > 0
@@ -177,10 +177,10 @@ def test_unsuitable_data_is_refused_with_advice(table):
 
 
 def test_the_default_preset_matches_its_data(data_dir):
-    data = figures_from(figure_sums(lobgym.read(data_dir / MSFT, start="09:35")))
+    data = moments_from(moment_sums(lobgym.read(data_dir / MSFT, start="09:35")))
     assert data["best_queue"] == pytest.approx(8207, rel=0.001)
     assert data["volatility_60s_ticks"] == pytest.approx(2.84, rel=0.005)
-    fitted = simulated_figures(load_market("qr-msft"), 8, iter(range(8)))
+    fitted = simulated_moments(load_market("qr-msft"), 8, iter(range(8)))
     for name in JUDGED:
         assert fitted[name] == pytest.approx(data[name], rel=0.1), name
     assert fitted["trend_10s_ticks"] == pytest.approx(data["trend_10s_ticks"], abs=0.1)  # two of its errors

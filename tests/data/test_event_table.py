@@ -71,7 +71,7 @@ def test_a_random_walk_has_its_known_volatility():
     table = pd.DataFrame(
         {"time": np.arange(len(bid)) / 2, "kind": "add", "side": "bid", "price": bid, "size": 1, **book}
     )
-    error = np.sqrt(60 / 50_000 / 3)  # of a deviation from overlapping windows
+    error = np.sqrt(60 / 50_000 / 3)  # of a standard deviation from overlapping windows
     assert summary(table)["volatility_60s_ticks"] == pytest.approx(np.sqrt(120), rel=4 * error)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from lobgym import Market
-from lobgym.engine.jit import entry
+from lobgym.engine.compile.jit import entry
 from lobgym.engine.matching import post, trade, withdraw
 from lobgym.engine.state import ADD, ASK, BID, CANCEL, FAR, RING_MASK, TRADE
 
@@ -23,7 +23,7 @@ class Desk(Market):
 
     def __init__(self, ladder, **options):
         super().__init__("qr-msft", seed=0, log=True, **{"latency": 0, **options})
-        exchange = self._simulator.exchange
+        exchange = self.simulator.exchange
         exchange["others"], exchange["best"], exchange["origin"] = 0, FAR, 0
         for line in ladder.strip().splitlines():
             words = line.split()
@@ -37,7 +37,7 @@ class Desk(Market):
         return round(price * 100) * (2 * side - 1)
 
     def other(self, kind, side, price, size):
-        rows = self._simulator.taped(entry(other_trader), kind, side, self.level(side, price), size)
+        rows = self.simulator.taped(entry(other_trader), kind, side, self.level(side, price), size)
         self._log.add(rows)
         self._update_orders(rows[(rows["kind"] == TRADE) & (rows["order"] != 0)])
 

@@ -4,14 +4,14 @@ import sys
 
 KERNEL = """
 from helper import constant
-from lobgym.engine.jit import entry
+from lobgym.engine.compile.jit import entry
 
 def outer():
     return constant()
 
 print(entry(outer)(), sum(entry(outer).stats.cache_hits.values()))
 """
-HELPER = "from lobgym.engine.jit import jit\n\n@jit\ndef constant():\n    return {}\n"
+HELPER = "from lobgym.engine.compile.jit import jit\n\n@jit\ndef constant():\n    return {}\n"
 
 
 def value_and_cache_hits(folder, constant, cache):

@@ -14,11 +14,11 @@ def race(size=10, **options):
     market, rows = Market("qr-msft", seed=1, **{"latency": 0.05, **options}), []
     for _ in range(TRIES):
         market.advance(events=20)
-        ask, lean, events = market.best_ask, market.imbalance, market.event_count
+        ask, imbalance, events = market.best_ask, market.imbalance, market.event_count
         order = market.buy(size, price=ask, ioc=True)
         there = market.best_ask <= ask or order.filled > 0
         if market.event_count > events and there:
-            rows.append((lean, order.filled / size, order.status == "lost"))
+            rows.append((imbalance, order.filled / size, order.status == "lost"))
     return np.array(rows).T
 
 
@@ -29,11 +29,11 @@ def test_a_contested_order_goes_through_with_p_fill(p_fill):
     assert ((share == 0) == lost).all()
 
 
-def test_by_default_the_chance_is_one_minus_the_imbalance_its_way():
-    lean, _, lost = race()
-    chance = np.maximum(lean, 0)
-    assert not lost[lean <= 0].any()
-    assert abs(lost.sum() - chance.sum()) < 4 * (chance * (1 - chance)).sum() ** 0.5
+def test_by_default_the_fill_probability_is_one_minus_the_imbalance_on_its_side():
+    imbalance, _, lost = race()
+    probability = np.maximum(imbalance, 0)
+    assert not lost[imbalance <= 0].any()
+    assert abs(lost.sum() - probability.sum()) < 4 * (probability * (1 - probability)).sum() ** 0.5
 
 
 def test_under_the_book_rule_an_order_meets_whatever_is_there():
@@ -45,8 +45,8 @@ def test_partial_fills_let_that_share_through():
 
 
 def test_a_table_is_looked_up_by_signal():
-    lean, _, lost = race(p_fill={"chances": [[1, 0]], "signal_edges": [0.4]})
-    assert (lost == (lean >= 0.4)).all()
+    imbalance, _, lost = race(p_fill={"chances": [[1, 0]], "signal_edges": [0.4]})
+    assert (lost == (imbalance >= 0.4)).all()
 
 
 def test_market_orders_are_never_contested():
@@ -79,8 +79,8 @@ def test_acting_does_not_restart_the_clock(preset):
     market = Market(preset, seed=3, latency=0)
     for _ in range(20):
         market.advance(0.3)
-        pending = float(market._simulator.exchange["next_time"])
+        pending = float(market.simulator.exchange["next_time"])
         busy = copy.deepcopy(market)
         busy.cancel(busy.buy(1, price=busy.best_bid))
-        assert busy._simulator.exchange["next_time"] == pending
+        assert busy.simulator.exchange["next_time"] == pending
         assert busy.time == market.time

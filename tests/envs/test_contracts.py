@@ -112,7 +112,7 @@ def test_a_copy_branches_mid_episode(branch, make):
 @pytest.mark.parametrize("wake", ["timer", "update", "imbalance", 50])
 def test_an_idle_agent_leaves_the_path_as_it_was(trading_id, wake, play):
     env = gym.make(trading_id, wake=wake, horizon=40, steps=13)
-    market = lobgym.Market(env.unwrapped._task.options.market, seed=4)
+    market = lobgym.Market(env.unwrapped.task.options.market, seed=4)
     market.advance(40)
     assert play(env, [0], seed=4)[2]["pnl_ticks"] == 0
     assert env.unwrapped.book().equals(market.book())

@@ -81,7 +81,7 @@ def test_markets_start_in_the_stationary_state(preset):
     for seed in range(200):
         market = Market(preset, seed=seed)
         first = figures(market)
-        market.advance(3000 / market._simulator.venue.scales.events_per_second)
+        market.advance(3000 / market.simulator.venue.scales.events_per_second)
         changes.append(np.subtract(figures(market), first))
     assert (np.abs(np.mean(changes, axis=0)) <= 4 * np.std(changes, axis=0) / 200**0.5).all()
 
@@ -89,7 +89,7 @@ def test_markets_start_in_the_stationary_state(preset):
 @pytest.mark.parametrize("preset", MODELS)
 def test_the_book_recovers_from_the_largest_order(preset):
     market = Market(preset, seed=0)
-    venue = market._simulator.venue
+    venue = market.simulator.venue
     assert market.buy(venue.max_order).filled == venue.max_order
     market.advance(events=1_000_000)
     assert market.spread / market.tick_size < 15 * venue.scales.spread_ticks
@@ -97,7 +97,7 @@ def test_the_book_recovers_from_the_largest_order(preset):
 
 @pytest.mark.parametrize("preset", MODELS)
 def test_a_state_is_under_64_kb(preset):
-    assert Market(preset, seed=0)._simulator.states.itemsize < 64_000
+    assert Market(preset, seed=0).simulator.states.itemsize < 64_000
 
 
 @pytest.mark.parametrize(
@@ -124,10 +124,10 @@ def test_a_state_is_under_64_kb(preset):
 def test_bad_input_is_named_and_changes_nothing(call, named):
     market = Market("qr-msft", seed=0)
     market.buy(100, price=market.best_bid)
-    before = market._simulator.states.tobytes()
+    before = market.simulator.states.tobytes()
     with pytest.raises(LobgymError, match=named):
         call(market)
-    assert market._simulator.states.tobytes() == before
+    assert market.simulator.states.tobytes() == before
     assert len(market.orders()) == 1
 
 
@@ -187,14 +187,14 @@ def test_simulate_gives_the_rows_asked_for():
 def test_ctrl_c_leaves_the_orders_and_the_accounts_in_step(monkeypatch, interrupted):
     market = Market("qr-msft", seed=0)
     market.buy(100, price=market.best_bid), market.sell(200, price=market.best_ask)
-    untouched, taped = copy.deepcopy(market), type(market._simulator).taped
+    untouched, taped = copy.deepcopy(market), type(market.simulator).taped
 
     def taped_then_interrupted(*arguments):
         taped(*arguments)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(type(market._simulator), "taped", taped_then_interrupted)
+        patch.setattr(type(market.simulator), "taped", taped_then_interrupted)
         interrupted(market)
     for branch in (market, untouched):
         assert branch.sell(300).filled == 300

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lobgym
-from lobgym.calibration.hawkes.tally import classify
+from lobgym.calibration.hawkes.sufficient_stats import classify
 from lobgym.data.statistics import summary
 from lobgym.data.table import group_trades
 from lobgym.errors import LobgymError
@@ -72,14 +72,16 @@ def test_events_come_at_the_papers_sum_of_power_laws():
     assert [row.name for row in residuals(Run(quick=True)).rows if not row.passed] == []
 
 
-def test_sizes_follow_their_law(aapl_events):
+def test_sizes_follow_their_distribution(aapl_events):
     sizes = aapl_events["size"][aapl_events["event"] // 2 == EVENTS.index("market_bid") // 2]
-    law = AAPL.order_sizes["market"]
-    total = 1 - law.p + sum(law.spikes.values())
+    distribution = AAPL.order_sizes["market"]
+    total = 1 - distribution.p + sum(distribution.spikes.values())
     for size in (1, 2, 100, 200):
-        chance = (law.p * (1 - law.p) ** size + law.spikes.get(size, 0)) / total
-        assert stats.binomtest((sizes == size).sum(), len(sizes), chance).pvalue > 1e-3
-    assert sizes.mean() == pytest.approx(law.mean, abs=4 * sizes.sem())
+        probability = (
+            distribution.p * (1 - distribution.p) ** size + distribution.spikes.get(size, 0)
+        ) / total
+        assert stats.binomtest((sizes == size).sum(), len(sizes), probability).pvalue > 1e-3
+    assert sizes.mean() == pytest.approx(distribution.mean, abs=4 * sizes.sem())
 
 
 def test_without_inhibition_the_rates_are_the_linear_formula():
@@ -152,7 +154,7 @@ def followers(size, paths=1500, **options):
     counts = []
     model = AAPL.replace(kernels=[exponential("market_ask", "market_ask", 0.2, rate=2000)], sizes="constant")
     market = lobgym.Market(model, 0, latency=0, **options)
-    ledger = market._simulator.exchange["ledger"]
+    ledger = market.simulator.exchange["ledger"]
     for _ in range(paths):
         market.buy(size)
         before = int(ledger["others_flow"])
@@ -191,7 +193,7 @@ def test_orders_that_do_not_fill_move_the_market_only_by_the_papers_rule(own_flo
 
 @pytest.mark.parametrize("self_impact", [True, False])
 @pytest.mark.parametrize("clip", [20, 1000, 40_000])
-def test_lasting_impact_is_the_same_for_every_clip(clip, self_impact):
+def test_permanent_impact_is_the_same_for_every_clip(clip, self_impact):
     times = np.arange(0, 40_000, clip) / 2000
     moves, _ = run_orders("hawkes-aapl", times, [clip] * len(times), 60, paths=150, self_impact=self_impact)
     impact, error = mean_and_error(moves)
@@ -199,7 +201,7 @@ def test_lasting_impact_is_the_same_for_every_clip(clip, self_impact):
 
 
 def round_trip(market, lots, buys, sells, seconds, **options):
-    """Profit in ticks a share."""
+    """Profit in ticks per share."""
     quantity = 100 * lots
     times = np.append(np.arange(buys) / buys, 1 + np.arange(sells) / sells) * seconds
     shares = [quantity // buys] * buys + [-quantity // sells] * sells
@@ -222,7 +224,7 @@ def test_round_trips_lose(trip):
     assert profit < -2 * error
 
 
-def test_the_papers_rule_can_be_milked():
+def test_the_papers_rule_allows_price_manipulation():
     profit, error = round_trip("hawkes-aapl", 400, 2000, 10, 20, own_flow="paper")
     assert profit > 4 * error
 
@@ -284,7 +286,7 @@ ORDERS = st.tuples(
 )
 def test_random_orders_leave_the_single_orders_equal_to_the_book(name, own_flow, orders):
     market = lobgym.Market(name, len(orders), own_flow=own_flow, params={"price": 1e5})
-    exchange, memory = market._simulator.exchange, market._simulator.states[0]["memory"]
+    exchange, memory = market.simulator.exchange, market.simulator.states[0]["memory"]
     for buys, size, ticks, wait in orders:
         price = None if ticks is None else round(market.best_bid + ticks / 100, 2)
         order = (market.buy if buys else market.sell)(size, price)

@@ -14,7 +14,7 @@ TENTH_OF_AN_HOUR = 182_000  # shares of MSFT
 
 
 def cost(market, legs, paths, **options):
-    """Mean and error, in ticks a share, of legs of (signed shares, clip, seconds), against the first mid."""
+    """Mean and error, in ticks per share, of legs of (signed shares, clip, seconds), from the first mid."""
     steps = []
     for number, (shares, clip, seconds) in enumerate(legs):
         sizes = even_children(abs(shares), abs(shares) // clip)
@@ -58,7 +58,7 @@ def test_without_feedback_impact_is_linear_and_stays():
     assert left == pytest.approx(peak, abs=3 * left_error)
 
 
-def test_the_papers_rule_can_be_milked_and_the_linear_one_cannot():
+def test_the_papers_rule_allows_price_manipulation_and_the_linear_one_does_not():
     trip = [(200_000, 8000, 600), (-200_000, 100, 600)]
     mean, error = cost("qr-msft-paper", trip, 100, own_flow="paper")
     assert mean < -5 * error
@@ -111,16 +111,18 @@ def test_own_flow_does_nothing_while_the_agent_does_nothing():
 
 @pytest.mark.parametrize("clock", ["mixture", "exponential"])
 def test_trades_and_time_follow_the_tables(clock):
-    chances = np.array(load_market("qr-msft").probabilities)
-    chances[:, CANCEL_2] = 0  # one from an empty level takes time and leaves no row
-    model = load_market("qr-msft", {"m": 0, "clock": clock, "probabilities": chances})
-    events = transitions(lobgym.simulate(model, events=300_000, seed=3, levels=1), recipe=False)
+    probabilities = np.array(load_market("qr-msft").probabilities)
+    probabilities[:, CANCEL_2] = 0  # one from an empty level takes time and leaves no row
+    model = load_market("qr-msft", {"m": 0, "clock": clock, "probabilities": probabilities})
+    events = transitions(lobgym.simulate(model, events=300_000, seed=3, levels=1), as_paper=False)
     cells = Projection(model.lot_size, model.whole_lots, model.depth_edges, model.last_move).cells(events)
-    chances = model.both_sides(model.probabilities).reshape(-1, 2, 6)
-    chances /= chances.sum(axis=(1, 2), keepdims=True)
-    expected = chances[cells, :, TRADE].sum()
+    probabilities = model.both_sides(model.probabilities).reshape(-1, 2, 6)
+    probabilities /= probabilities.sum(axis=(1, 2), keepdims=True)
+    expected = probabilities[cells, :, TRADE].sum()
     assert (events.event == TRADE).sum() == pytest.approx(expected, abs=4 * expected**0.5)
-    seconds = (chances * model.both_sides(model.mean_gaps).reshape(-1, 2, 6)).sum(axis=(1, 2))[cells].sum()
+    seconds = (
+        (probabilities * model.both_sides(model.mean_gaps).reshape(-1, 2, 6)).sum(axis=(1, 2))[cells].sum()
+    )
     assert events.gap.sum() == pytest.approx(seconds, abs=4 * events.gap.std() * len(cells) ** 0.5)
     assert (np.mean(events.gap < 29e-6) > 0.3) == (clock == "mixture")
 

@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.calibration.hawkes import baselines, floor
-from lobgym.calibration.hawkes.census import Census, by_event, poisson_rates
+from lobgym.calibration.hawkes.baselines import ROUNDS, corrected, with_profile
+from lobgym.calibration.hawkes.distributions import (
+    daily_profile,
+    order_size_distribution,
+    queue_size_distribution,
+    rounded,
+)
 from lobgym.calibration.hawkes.kernels import MAX_RADIUS, fit_kernels
-from lobgym.calibration.hawkes.laws import daily_profile, order_size_law, queue_law, rounded
-from lobgym.calibration.hawkes.tally import Tally
+from lobgym.calibration.hawkes.max_likelihood import ITERATIONS
+from lobgym.calibration.hawkes.simulated_stats import SimulatedStats, by_event, mean_intensities
+from lobgym.calibration.hawkes.sufficient_stats import SufficientStats
 from lobgym.calibration.source import Source
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
@@ -21,7 +27,7 @@ from lobgym.progress import progress_bar
 from lobgym.settings import checked
 
 METHODS = ("refined", "paper")
-_FEWEST_OF_A_TYPE = 10
+_FEWEST_PER_TYPE = 10
 _RATE_TOLERANCE = 0.15
 
 
@@ -34,13 +40,13 @@ def fit(
     sample: int = 400_000,
     base: MarketLike | None = None,
 ) -> Hawkes:
-    """The paper's section 3.2. The fit is the same for bids and asks, so that its price has no drift.
+    """Fit as in the paper's section 3.2, symmetrically in bids and asks so that the price has no drift.
 
     Args:
         method: "paper" takes the kernels from least squares; "refined" goes on to maximum likelihood.
         prune: Kernels with a smaller norm are dropped.
         sample: About how many events the kernels are fitted on, at most. All else uses every event.
-        base: A Hawkes market to keep as it is, but for its time of day, which is fitted.
+        base: A Hawkes market of which only the intraday profile is refitted.
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -48,48 +54,53 @@ def fit(
     sample = whole_number("sample", sample, 10_000, 20_000_000)
     if base is not None:
         return _with_time_of_day(load_market(base), source, seed)
-    tally = _tally(source, sample)
+    observed = _sufficient_stats(source, sample)
     source.survey.require("hawkes", events=3000, trades=50, levels=2, spread=(0, 4))
-    _require_every_type(tally)
-    with progress_bar("Fitting", 2 * floor.ITERATIONS + baselines.ROUNDS, source.progress) as advance:
+    _require_every_type(observed)
+    with progress_bar("Fitting", 2 * ITERATIONS + ROUNDS, source.progress) as advance:
         step = partial(advance, 1)
-        first, statistics = _estimate(source, tally, method == "refined", prune, seed, step)
-        model, seen = baselines.corrected(
-            first, tally.rates, tally.openness(first.spread_exponent), seed, step
+        first, statistics = _estimate(source, observed, method == "refined", prune, seed, step)
+        model, seen = corrected(
+            first, observed.rates, observed.mean_spread_factor(first.spread_exponent), seed, step
         )
-    provenance = {
-        "method": method,
-        "statistics": statistics | _comparison(model, tally, seen),
-    }
-    return baselines.with_profile(model, daily_profile(tally)[1], seed).replace(provenance=provenance)
+    provenance = {"method": method, "statistics": statistics | _comparison(model, observed, seen)}
+    return with_profile(model, daily_profile(observed)[1], seed).replace(provenance=provenance)
 
 
-def _tally(source: Source, sample: int) -> Tally:
-    tallies = source.map(partial(Tally.of, sample=sample))
-    total = next(tallies)
-    for tally in tallies:
-        total.add(tally, sample)
+def _sufficient_stats(source: Source, sample: int) -> SufficientStats:
+    sessions = source.map(partial(SufficientStats.of, sample=sample))
+    total = next(sessions)
+    for session in sessions:
+        total.add(session, sample)
     return total
 
 
-def _require_every_type(tally: Tally) -> None:
-    for name, count in zip(TYPES, tally.events.reshape(-1, 2).sum(axis=1), strict=True):
-        if count < _FEWEST_OF_A_TYPE:
+def _require_every_type(observed: SufficientStats) -> None:
+    for name, count in zip(TYPES, observed.events.reshape(-1, 2).sum(axis=1), strict=True):
+        if count < _FEWEST_PER_TYPE:
             raise LobgymError(
-                f"too little data: {count} events of type {name}, where hawkes needs {_FEWEST_OF_A_TYPE} of "
+                f"too little data: {count} events of type {name}, where hawkes needs {_FEWEST_PER_TYPE} of "
                 "each. Give more days, or use qr (large tick) or nmzi (small tick)."
             )
 
 
 def _estimate(
-    source: Source, tally: Tally, refined: bool, prune: float, seed: int, step: Callable[[], None]
+    source: Source,
+    observed: SufficientStats,
+    refined: bool,
+    prune: float,
+    seed: int,
+    step: Callable[[], None],
 ) -> tuple[Hawkes, dict[str, Any]]:
-    """The model before its baselines are corrected, with a flat day."""
-    first_period, profile = daily_profile(tally)
-    shapes, rates, exponent = fit_kernels(tally, first_period, profile, refined, prune, seed, step)
-    sizes = {name: order_size_law(tally.sizes[name]) for name in SIZED_TYPES}
-    queues = {name: queue_law(tally.sizes[name] or tally.sizes["top"]) for name in ("top", "deep")}
-    start = first_period if len(profile) else np.flatnonzero(tally.period_seconds)[0]
+    """The model before its baselines are corrected, with no intraday profile."""
+    first_period, profile = daily_profile(observed)
+    shapes, rates, exponent = fit_kernels(observed, first_period, profile, refined, prune, seed, step)
+    sizes = {name: order_size_distribution(observed.sizes[name]) for name in SIZED_TYPES}
+    queues = {
+        name: queue_size_distribution(observed.sizes[name] or observed.sizes["top"])
+        for name in ("top", "deep")
+    }
+    start = first_period if len(profile) else np.flatnonzero(observed.period_seconds)[0]
     parameters = {
         "tick_size": source.survey.tick_size,
         "price": source.survey.price,
@@ -101,14 +112,14 @@ def _estimate(
         "day_start": start * PERIOD_SECONDS,
         "start_time": start * PERIOD_SECONDS,
         "baselines": by_event(rates),
-        "poisson_rates": poisson_rates(tally.rates, tally.openness(exponent)),
+        "poisson_rates": by_event(mean_intensities(observed.rates, observed.mean_spread_factor(exponent))),
         "kernels": shapes.kernels(),
         "order_sizes": sizes,
         "queue_sizes": queues,
     }
     model = checked(Hawkes, parameters, "hawkes parameter")
     statistics: dict[str, Any] = {
-        "events": int(tally.events.sum()),
+        "events": int(observed.events.sum()),
         "kernels": len(model.kernels),
         "inhibiting": sum(kernel.alpha < 0 for kernel in model.kernels),
         "exponential": sum(kernel.gamma is None for kernel in model.kernels),
@@ -119,31 +130,28 @@ def _estimate(
     return model, statistics
 
 
-def _comparison(model: Hawkes, tally: Tally, seen: Census) -> dict[str, Any]:
-    """The data beside a simulation, with a warning where a rate is far off."""
-    pairs = dict(zip(TYPES, zip(tally.rates, seen.rates, strict=True), strict=True))
-    misses = [f"{name} {ours / real - 1:+.0%}" for name, (real, ours) in pairs.items() if _far(real, ours)]
+def _comparison(model: Hawkes, observed: SufficientStats, seen: SimulatedStats) -> dict[str, Any]:
+    """Compare the data with a simulation, with a warning where a rate is far off."""
+    pairs = dict(zip(TYPES, zip(observed.rates, seen.rates, strict=True), strict=True))
+    errors = {name: ours / real - 1 for name, (real, ours) in pairs.items()}
+    misses = [f"{name} {error:+.0%}" for name, error in errors.items() if abs(error) > _RATE_TOLERANCE]
     if misses:
         warnings.warn(
-            f"the fitted market misses the data's rates: {', '.join(misses)}. The model takes a book with "
+            f"the fitted market misses the data's rates: {', '.join(misses)}. The model assumes a book with "
             "a queue at every tick; for a sparse one use nmzi.",
             stacklevel=2,
         )
-    pairs["spread_ticks"] = tally.spread, seen.spread
+    pairs["spread_ticks"] = observed.spread, seen.spread
     pairs["best_queue"] = model.queue_sizes["top"].mean, seen.best_queue
     return {name: {"data": rounded(real), "model": rounded(ours)} for name, (real, ours) in pairs.items()}
-
-
-def _far(real: float, ours: float) -> bool:
-    return abs(ours / real - 1) > _RATE_TOLERANCE
 
 
 def _with_time_of_day(base: Model, source: Source, seed: int) -> Hawkes:
     if not isinstance(base, Hawkes):
         raise LobgymError(f"base must be a hawkes market, not a {base.kind} one")
-    tally = _tally(source, 0)
+    observed = _sufficient_stats(source, 0)
     source.survey.require("hawkes", events=1000, trades=0)
-    first_period, profile = daily_profile(tally)
+    first_period, profile = daily_profile(observed)
     if not len(profile):
         raise LobgymError("too little data for a time of day: it needs events in four different half hours")
     provenance = {
@@ -152,6 +160,4 @@ def _with_time_of_day(base: Model, source: Source, seed: int) -> Hawkes:
         "statistics": {"activity": [rounded(level) for level in profile]},
     }
     start = first_period * PERIOD_SECONDS
-    return baselines.with_profile(base, profile, seed).replace(
-        day_start=start, start_time=start, provenance=provenance
-    )
+    return with_profile(base, profile, seed).replace(day_start=start, start_time=start, provenance=provenance)

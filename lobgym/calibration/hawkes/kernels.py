@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from lobgym.calibration.hawkes.baselines import linear_baselines
-from lobgym.calibration.hawkes.floor import refit, reopened, worth_keeping
-from lobgym.calibration.hawkes.grid import parametric, point_estimates
-from lobgym.calibration.hawkes.laws import spread_exponent, time_of_day
+from lobgym.calibration.hawkes.distributions import spread_exponent, time_of_day
+from lobgym.calibration.hawkes.least_squares import parametric, point_estimates
 from lobgym.calibration.hawkes.likelihood import Likelihood
+from lobgym.calibration.hawkes.max_likelihood import refit, select_by_aic, starting_shapes
 from lobgym.calibration.hawkes.points import Points
 from lobgym.calibration.hawkes.shapes import Shapes
-from lobgym.calibration.hawkes.tally import WIDEST_SPREAD, Tally, spread_factors
+from lobgym.calibration.hawkes.sufficient_stats import WIDEST_SPREAD, SufficientStats, spread_factors
 from lobgym.models.hawkes.parameters import LIMIT_INSIDE, excited_share
 
 MAX_RADIUS = 0.95
@@ -20,7 +20,7 @@ _LARGEST_NORM = 3.0
 
 
 def fit_kernels(
-    tally: Tally,
+    observed: SufficientStats,
     first_period: int,
     profile: np.ndarray,
     refined: bool,
@@ -28,7 +28,7 @@ def fit_kernels(
     seed: int,
     step: Callable[[], None],
 ) -> tuple[Shapes, np.ndarray, float]:
-    points = Points.of(tally.blocks, np.random.default_rng(seed))
+    points = Points.of(observed.blocks, np.random.default_rng(seed))
     period = np.clip(points.period - first_period, 0, max(len(profile) - 1, 0))
 
     def exposures(share: float, radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -37,23 +37,23 @@ def fit_kernels(
         return weights, weights * spread_factors(exponent)[points.spread]
 
     # The time of day and the exponent depend on the kernels, and the kernels on both: hence the repeats.
-    exponent = spread_exponent(tally.inside_by_spread, tally.seconds_by_spread)
+    exponent = spread_exponent(observed.inside_by_spread, observed.seconds_by_spread)
     weights = exposures(_USUAL_SHARE, 0.0)
     for _ in range(2 if len(profile) and not refined else 1):
         shapes = (
             parametric(*point_estimates(points, *weights, _LARGEST_NORM)).pruned(prune).stable(MAX_RADIUS)
         )
-        rates = linear_baselines(shapes.norm, tally.rates, tally.openness(exponent))
-        weights = exposures(excited_share(rates, tally.rates, shapes.radius), shapes.radius)
+        rates = linear_baselines(shapes.norm, observed.rates, observed.mean_spread_factor(exponent))
+        weights = exposures(excited_share(rates, observed.rates, shapes.radius), shapes.radius)
     if not refined:
         return shapes, rates, exponent
 
-    shapes = reopened(shapes)
+    shapes = starting_shapes(shapes)
     inside = np.bincount(points.spread[points.event // 2 == LIMIT_INSIDE], minlength=WIDEST_SPREAD + 1)
     for _ in range(2):
         likelihood = Likelihood(points, *weights)
         rates, shapes = refit(likelihood, rates, shapes, MAX_RADIUS, step)
         by_spread = np.bincount(points.spread, weights[0] * likelihood.inside_intensity, WIDEST_SPREAD + 1)
         exponent = spread_exponent(inside, by_spread)
-        weights = exposures(excited_share(rates, tally.rates, shapes.radius), shapes.radius)
-    return worth_keeping(likelihood, rates, shapes).pruned(prune), rates, exponent
+        weights = exposures(excited_share(rates, observed.rates, shapes.radius), shapes.radius)
+    return select_by_aic(likelihood, rates, shapes).pruned(prune), rates, exponent

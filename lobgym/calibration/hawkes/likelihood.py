@@ -6,8 +6,8 @@ import numpy as np
 
 from lobgym.calibration.hawkes.points import Points
 from lobgym.calibration.hawkes.shapes import Shapes, both_sides, folded
-from lobgym.engine.jit import entry
-from lobgym.models.hawkes.lanes import WIDTH, at_least, at_most, lane, load, power_of_two, store
+from lobgym.engine.compile.jit import entry
+from lobgym.engine.compile.simd import WIDTH, at_least, at_most, lane, load, power_of_two, store
 from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, LIMIT_INSIDE
 
 _DECAYS = 12
@@ -19,8 +19,8 @@ _SOFTNESS = 0.1
 
 
 class Likelihood:
-    """Below a tenth of its mean an intensity counts by least squares, which is as unbiased as its
-    logarithm and stays finite when real data has an event that the model forbids."""
+    """Where an intensity is below a tenth of its mean, a least-squares loss replaces the logarithm. It is
+    also unbiased, and stays finite at an observed event to which the model gives zero intensity."""
 
     def __init__(self, points: Points, weights: np.ndarray, inside_weights: np.ndarray) -> None:
         self._events = points.event

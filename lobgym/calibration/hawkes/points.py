@@ -1,10 +1,10 @@
-"""The sampled events, with points between them at which integrals over time are taken."""
+"""The sampled events, with quadrature points between them for integrals over time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lobgym.calibration.hawkes.tally import NO_EVENT, Block, period_of
+from lobgym.calibration.hawkes.sufficient_stats import NO_EVENT, Block, period_of
 from lobgym.models.hawkes.parameters import CUTOFF_SECONDS
 
 _FINEST_SECONDS = 1e-5

@@ -1,10 +1,10 @@
-"""Kernels while they are being fitted. The model is its own mirror image, so only bid targets are kept."""
+"""Kernels while they are being fitted. The model is bid-ask symmetric, so only bid targets are kept."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lobgym.calibration.hawkes.laws import rounded
+from lobgym.calibration.hawkes.distributions import rounded
 from lobgym.models.hawkes.parameters import (
     CUTOFF_SECONDS,
     EVENTS,

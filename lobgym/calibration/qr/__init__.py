@@ -4,12 +4,12 @@ import math
 import warnings
 from typing import Any
 
-from lobgym.calibration.curves import CurveLike
-from lobgym.calibration.figures import figures_from
+from lobgym.calibration.curves import CurveLike, impact_target
+from lobgym.calibration.moments import moments_from
 from lobgym.calibration.qr.counts import count_events, measure_scales, quantiles
 from lobgym.calibration.qr.likelihood import most_likely
 from lobgym.calibration.qr.mixtures import latency_mode
-from lobgym.calibration.qr.options import Aim, Options
+from lobgym.calibration.qr.options import Options, TargetPath
 from lobgym.calibration.qr.refine import tilted
 from lobgym.calibration.qr.simulations import Simulations
 from lobgym.calibration.qr.tables import estimate, median_sizes
@@ -42,58 +42,55 @@ def fit(
     effort: float = 1.0,
     seed: int = 0,
 ) -> QR:
-    """docs/calibration-qr.md describes the options."""
+    """Fit the QR model. docs/models/calibration-qr.md describes the options."""
     if m is None or isinstance(m, bool) or (isinstance(m, str) and m not in ("shape", "likelihood")):
         raise LobgymError(f"m must be a number, 'shape' or 'likelihood', not {m!r:.80}")
-    given: dict[str, Any] = dict(
-        method=method, tau=tau, beta=beta, clip=clip, clock=clock, components=components
-    )
+    given = dict(method=method, tau=tau, beta=beta, clip=clip, clock=clock, components=components)
     given |= dict(effort=effort, m=None if isinstance(m, str) else m)
     options, seed = checked(Options, given, "qr calibration option"), whole_number("seed", seed, 0)
-    if impact_curve is None and (impact_quantity is not None or impact_duration is not None):
-        raise LobgymError("impact_quantity and impact_duration describe an impact_curve: give that too")
     if impact_curve is not None and m != "shape":
         raise LobgymError(f"impact_curve and m={m} both decide m: give one of them")
-    aim = None if impact_curve is None else Aim(impact_curve, impact_quantity, impact_duration)
+    curve = impact_target(impact_curve, impact_duration, impact_quantity)
+    path = TargetPath(curve) if curve else None
 
     model, statistics = _counted(source, options)
     if m == "likelihood":
         model, statistics["likelihood"] = _by_likelihood(source, model, options)
     with progress_bar("Simulating", 1, source.progress) as advance:
         model = Simulations(options, statistics, seed, source.executor, advance).finish(
-            model, m == "shape", aim
+            model, m == "shape", path
         )
     _warn_of_misses(statistics, options.method)
     return model.replace(provenance={"method": options.method, "statistics": _tidy(statistics)})
 
 
 def _counted(source: Source, options: Options) -> tuple[QR, dict[str, Any]]:
-    recipe = options.method == "paper"
+    as_paper = options.method == "paper"
     scales = measure_scales(source)
     survey = source.survey
     survey.require("qr", events=2000, trades=30, spread=(0, 1.6), widest=4)
     if survey.levels < 2:
         warnings.warn(
-            "the data has only the best quotes, so the queues behind them borrow their law and get no events "
-            "of their own. The cost of orders larger than the best queue is a guess: give deeper files.",
+            "the data has only the best quotes, so deeper queues reuse their size distribution and have "
+            "no events. The cost of orders larger than the best queue is a guess: give deeper files.",
             stacklevel=2,
         )
     if scales.depths.sum() < _FEWEST_NARROW:
         raise LobgymError(
-            f"only {scales.depths.sum():,.0f} events met a spread of one tick of {survey.tick_size:g}, where "
+            f"only {scales.depths.sum():,.0f} events at a spread of one tick of {survey.tick_size:g}, where "
             f"qr needs {_FEWEST_NARROW}. Give more data, or use hawkes (medium tick)."
         )
-    edges = () if recipe else sorted(set(quantiles(scales.depths.loc[0], [0.2, 0.4, 0.6, 0.8]).tolist()))
-    projection = Projection(median_sizes(scales)[0], recipe, tuple(edges), not recipe)
-    counts = count_events(source, projection, recipe)
-    components = options.components or (5 if recipe else None)
-    tables, bic = estimate(scales, counts, projection.shape, recipe, components)
+    edges = () if as_paper else sorted(set(quantiles(scales.depths.loc[0], [0.2, 0.4, 0.6, 0.8]).tolist()))
+    projection = Projection(median_sizes(scales)[0], as_paper, tuple(edges), not as_paper)
+    counts = count_events(source, projection, as_paper)
+    components = options.components or (5 if as_paper else None)
+    tables, bic = estimate(scales, counts, projection.shape, as_paper, components)
     held = options.model_dump(include={"m", "tau", "beta", "clip", "clock"}, exclude_none=True)
     parameters = {"tick_size": survey.tick_size, "price": survey.price, **held, **vars(projection), **tables}
     statistics = {
         "events": int(counts.events.sum()),
         "trades_per_second": float(counts.events[:, TRADE].sum() / survey.seconds),
-        "data": figures_from(scales.figures),
+        "data": moments_from(scales.moments),
         "bic": bic,
         "latency": latency_mode(counts.gaps.sum((0, 1))),
     }
@@ -120,11 +117,11 @@ def _warn_of_misses(statistics: dict[str, Any], method: str) -> None:
         warnings.warn(f"the fit misses {', '.join(misses)}. Check it with lobgym validate.", stacklevel=2)
 
 
-def _tidy(figures: Any) -> Any:
-    """Five digits, and nothing that could not be measured."""
-    if isinstance(figures, dict):
-        return {name: _tidy(value) for name, value in figures.items() if not _is_nan(value)}
-    return float(f"{figures:.5g}") if isinstance(figures, float) and abs(figures) < 1e5 else figures
+def _tidy(values: Any) -> Any:
+    """Round to five significant digits, and drop NaNs."""
+    if isinstance(values, dict):
+        return {name: _tidy(value) for name, value in values.items() if not _is_nan(value)}
+    return float(f"{values:.5g}") if isinstance(values, float) and abs(values) < 1e5 else values
 
 
 def _is_nan(value: object) -> bool:

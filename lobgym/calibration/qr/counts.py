@@ -1,4 +1,4 @@
-"""The two passes over the data. Each keeps sums alone, so memory does not grow with the days."""
+"""The two passes over the data. Each keeps only sums, so memory does not grow with the days."""
 
 from dataclasses import dataclass, fields
 from functools import partial, reduce
@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.figures import figure_sums
+from lobgym.calibration.moments import moment_sums
 from lobgym.calibration.qr.mixtures import GAP_BINS, gap_bins
 from lobgym.calibration.qr.transitions import Projection, transitions
 from lobgym.calibration.source import Source
@@ -30,9 +30,9 @@ class Scales:
     queues: pd.Series
     """By ticks behind the best, weighted by time."""
     depths: pd.Series
-    """Of the two best queues together, as events met them at a spread of one tick."""
-    figures: np.ndarray
-    """See `figure_sums`."""
+    """Of the two best queues together, just before each event at a spread of one tick."""
+    moments: np.ndarray
+    """See `moment_sums`."""
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ def measure_scales(source: Source) -> Scales:
     return reduce(_added, source.map(_scales_of))
 
 
-def count_events(source: Source, projection: Projection, recipe: bool) -> Counts:
-    return reduce(_added, source.map(partial(_counts_of, projection=projection, recipe=recipe)))
+def count_events(source: Source, projection: Projection, as_paper: bool) -> Counts:
+    return reduce(_added, source.map(partial(_counts_of, projection=projection, as_paper=as_paper)))
 
 
 def quantiles(weights: pd.Series, shares: Any) -> np.ndarray:
-    """Of a law given as weights by rising value."""
+    """Quantiles of a distribution given as weights indexed by increasing value."""
     places = np.searchsorted(weights.to_numpy().cumsum(), np.multiply(shares, weights.sum()))
     return np.asarray(weights.index)[places]
 
@@ -68,8 +68,8 @@ def _added(first: Sums, second: Sums) -> Sums:
     return type(first)(*(a.add(b, fill_value=0) if isinstance(a, pd.Series) else a + b for a, b in pairs))
 
 
-def _tally(groups: np.ndarray | int, shares: np.ndarray) -> pd.Series:
-    """How often each (group, shares) occurs. Three significant digits keep the tally small."""
+def _histogram(groups: np.ndarray | int, shares: np.ndarray) -> pd.Series:
+    """How often each (group, shares) occurs. Three significant digits keep the result small."""
     unit = 10 ** np.maximum(np.log10(np.maximum(shares, 1)).astype(np.int64) - 2, 0)
     rounded = np.minimum((shares + unit // 2) // unit * unit, _MOST_SHARES)
     keys, counts = np.unique((np.asarray(groups, np.int64) << 32) + rounded, return_counts=True)
@@ -80,12 +80,12 @@ def _scales_of(session: pd.DataFrame) -> Scales:
     rows = group_trades(session[["time", "kind", "side", "price", "size", *level_names(1)]])
     behind = np.maximum(ticks_behind_best(rows, tick_size_of(session)), 0)
     near = behind < LEVELS
-    events = transitions(session, recipe=False)
+    events = transitions(session, as_paper=False)
     return Scales(
-        sizes=_tally(behind[near], rows["size"].to_numpy(np.int64)[near]),
+        sizes=_histogram(behind[near], rows["size"].to_numpy(np.int64)[near]),
         queues=_queues_of(session),
-        depths=_tally(0, (events.bid_size + events.ask_size)[~events.wide]),
-        figures=figure_sums(session),
+        depths=_histogram(0, (events.bid_size + events.ask_size)[~events.wide]),
+        moments=moment_sums(session),
     )
 
 
@@ -104,11 +104,11 @@ def _queues_of(session: pd.DataFrame) -> pd.Series:
             known = np.isfinite(prices[0]) & ~(behind[-1] < tick)
             queues.append(np.where(behind == tick, sizes, 0).sum(axis=0)[known].astype(np.int64))
             ticks.append(np.full(known.sum(), tick))
-    return _tally(np.concatenate(ticks), np.concatenate(queues)) * (time[-1] - time[0] + 1e-9)
+    return _histogram(np.concatenate(ticks), np.concatenate(queues)) * (time[-1] - time[0] + 1e-9)
 
 
-def _counts_of(session: pd.DataFrame, projection: Projection, recipe: bool) -> Counts:
-    events = transitions(session, recipe)
+def _counts_of(session: pd.DataFrame, projection: Projection, as_paper: bool) -> Counts:
+    events = transitions(session, as_paper)
     places = projection.cells(events, mirrored=events.on_ask) * len(EVENTS) + events.event
     shape = (int(np.prod(projection.shape)), len(EVENTS))
     size = shape[0] * shape[1]
@@ -119,5 +119,5 @@ def _counts_of(session: pd.DataFrame, projection: Projection, recipe: bool) -> C
         seconds=np.bincount(places, events.gap, size).reshape(shape),
         queues=np.bincount(places, np.log(queues), size).reshape(shape),
         gaps=gaps.reshape(*shape, GAP_BINS),
-        sizes=_tally(places, events.size),
+        sizes=_histogram(places, events.size),
     )

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.outlook import expected_moves
+from lobgym.calibration.qr.microprice import expected_moves
 from lobgym.market.venue import Venue
 from lobgym.models.qr.parameters import QR
 from lobgym.montecarlo.impact import impact
 
-KEPT_SHARE = 0.18
-"""Of the impact without feedback, at least this much must be left at the end. Below 0, buying would pay."""
+MIN_PERMANENT_SHARE = 0.18
+"""The least share of the impact without feedback that must be permanent. Below 0, manipulation would pay."""
 PAPER_DURATION, PAPER_AFTER = 600.0, 3000.0
 ROUGH_ROUNDS = (1 / 32, 1 / 32, 1 / 32, 1 / 16)  # each round's share of the paths
 FINE_ROUNDS = (1 / 8, 1 / 4, 1 / 2)
@@ -30,14 +30,14 @@ def paper_shape(times: np.ndarray, duration: float = PAPER_DURATION) -> np.ndarr
 
 
 def first_m(model: QR, trades_per_second: float) -> float:
-    """Where the search starts: the fewer trades the kernel remembers, the harder each must be pushed."""
+    """Where the search starts: the fewer trades the kernel spans, the stronger the feedback on each."""
     remembered = np.sum((1 + np.arange(0.5, PAPER_DURATION + PAPER_AFTER) / model.tau) ** -model.beta)
     return float(f"{min(_FIRST_GAIN / max(trades_per_second * remembered, 1e-9), _LARGEST_M):.1g}")
 
 
 @dataclass(frozen=True)
 class Parent:
-    """A TWAP in the model's clips, watched for `after` seconds more."""
+    """A TWAP in the model's clips, observed for `after` seconds more."""
 
     quantity: int
     duration: float = PAPER_DURATION
@@ -48,8 +48,8 @@ class Parent:
 class Choice:
     m: float
     limited: bool
-    """Whether `KEPT_SHARE` held it back."""
-    figures: dict[str, float]
+    """Whether `MIN_PERMANENT_SHARE` was the binding constraint."""
+    statistics: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Search:
         """Start from `model.m`. With no `target`, find the largest safe m. None if no impact can be seen.
 
         `target` is a share of the impact at the order's end, unless `in_ticks`, and NaN where it is unknown.
-        What feedback takes off the path is nearly in proportion to m. So each round measures it at one m and
+        The feedback's effect on the path is nearly proportional to m. So each round measures it at one m and
         scales it to choose the next, and the last rounds' paths all count toward the answer.
         """
         bare = model.replace(m=0.0)
@@ -91,21 +91,21 @@ class Search:
             peaks = curves[:, np.searchsorted(times, parent.duration)]
             scaled = curves if in_ticks else curves / np.maximum(peaks, 1e-9)[:, None]
             losses = -_FACTORS if target is None else np.nanmean((scaled - target(times)) ** 2, axis=1)
-            allowed = curves[:, -1] >= KEPT_SHARE * unchecked[-1] if guarded else peaks > 0
+            allowed = curves[:, -1] >= MIN_PERMANENT_SHARE * unchecked[-1] if guarded else peaks > 0
             best = int(np.where(allowed, losses, np.inf).argmin())
             chosen = min(m * _FACTORS[best], _LARGEST_M)
             m = max(chosen, m / 3)
             self.advance(share)
-        figures = {
+        statistics = {
             "quantity": parent.quantity,
             "peak_ticks_without": float(unchecked[-1]),
             "peak_ticks": float(peaks[best]),
             "share_of_peak_left": float(curves[best, -1] / peaks[best]),
         }
-        return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), figures)
+        return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), statistics)
 
-    def with_pushes(self, model: QR, parent: Parent) -> QR:
-        """`model` with own trades weighed by what they do to the expected price, if that can be measured."""
+    def with_own_impact(self, model: QR, parent: Parent) -> QR:
+        """`model` with own trades weighted by their effect on the expected price, if that is measurable."""
         bare = model.replace(m=0.0)
         free = self._free_curve(bare, parent, self._paths(bare, parent) / 2)
         if free is None:
@@ -115,7 +115,7 @@ class Search:
         return model.replace(lot_push=float(f"{push:.3g}"), expected_moves=moves)
 
     def _free_curve(self, bare: QR, parent: Parent, paths: float) -> pd.DataFrame | None:
-        """Without feedback the price stays where the order leaves it. None if that is lost in the noise."""
+        """The impact curve without feedback, where all impact is permanent. None if it is not significant."""
         curve = self._curve(bare, Parent(parent.quantity, parent.duration, 0.0), paths)
         return curve if curve["impact_ticks"].iloc[-1] > 4 * curve["stderr"].iloc[-1] else None
 

@@ -1,6 +1,6 @@
 """tau, beta and m by maximum likelihood, from the order in which the market's own trades came (appendix E).
 
-The tables' trade frequencies already hold the feedback's boost, which would pull m toward 0. So a common
+The tables' trade frequencies already include the feedback's effect, which would pull m toward 0. So a common
 factor on them is fitted along with m.
 """
 
@@ -34,17 +34,17 @@ class Estimate:
     """In log-likelihood, over no feedback."""
 
 
-def most_likely(source: Source, model: QR, recipe: bool, tau: float | None, beta: float | None) -> Estimate:
-    """The best kernel on a grid, with m profiled out. A `tau` or `beta` that is given is held."""
+def most_likely(source: Source, model: QR, as_paper: bool, tau: float | None, beta: float | None) -> Estimate:
+    """The best kernel on a grid, with m profiled out. A `tau` or `beta` that is given stays fixed."""
     kernels = list(product([tau] if tau else TAUS, [beta] if beta else BETAS))
     projection = Projection(model.lot_size, model.whole_lots, model.depth_edges, model.last_move)
     visits, trades = np.zeros(()), np.zeros(())
-    for sums in source.map(partial(_sums_of, projection=projection, recipe=recipe, kernels=kernels)):
+    for sums in source.map(partial(_sums_of, projection=projection, as_paper=as_paper, kernels=kernels)):
         visits, trades = visits + sums[0], trades + sums[1]
-    chances = model.both_sides(model.probabilities)
-    chances = (chances[..., TRADE] / chances.sum(axis=(-1, -2))[..., None]).reshape(-1, 2)
+    probabilities = model.both_sides(model.probabilities)
+    probabilities = (probabilities[..., TRADE] / probabilities.sum(axis=(-1, -2))[..., None]).reshape(-1, 2)
     estimates = [
-        Estimate(*kernel, *_profile(chances, *sums))
+        Estimate(*kernel, *_profile(probabilities, *sums))
         for kernel, *sums in zip(kernels, visits, trades, strict=True)
     ]
     return max(estimates, key=lambda estimate: estimate.gain)
@@ -63,10 +63,10 @@ def impact_state(events: Transitions, lot_size: int, tau: float, beta: float) ->
 
 
 def _sums_of(
-    session: pd.DataFrame, projection: Projection, recipe: bool, kernels: list[tuple[float, float]]
+    session: pd.DataFrame, projection: Projection, as_paper: bool, kernels: list[tuple[float, float]]
 ) -> tuple[np.ndarray, np.ndarray]:
     """By kernel: visits by [cell, |φ|], mirrored so that φ > 0; the trades, and Σ|φ| of those against φ."""
-    events = transitions(session, recipe)
+    events = transitions(session, as_paper)
     visits = np.zeros((len(kernels), math.prod(projection.shape), len(_STATES)), np.int32)
     trades = np.zeros((len(kernels), 2))
     if not len(events.time):
@@ -83,18 +83,16 @@ def _sums_of(
     return visits, trades
 
 
-def _profile(chances: np.ndarray, visits: np.ndarray, trades: np.ndarray) -> tuple[float, float, float]:
+def _profile(probabilities: np.ndarray, visits: np.ndarray, trades: np.ndarray) -> tuple[float, float, float]:
     """m, the trade tilt and the gain, for one kernel."""
     cells, bins = np.nonzero(visits)
-    counts, (against, along) = visits[cells, bins], chances[cells].T
+    counts, (against, along) = visits[cells, bins], probabilities[cells].T
     scale = math.sqrt(np.average(_STATES[bins] ** 2, weights=counts))
     states, observed = _STATES[bins] / scale, np.array([trades[1] / scale, trades[0]])
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        boosted, other = (
-            against * np.exp(np.minimum(point[0] * states + point[1], 50)),
-            along * np.exp(point[1]),
-        )
+        boosted = against * np.exp(np.minimum(point[0] * states + point[1], 50))
+        other = along * np.exp(point[1])
         total = np.maximum(1 - against - along, 1e-12) + boosted + other
         expected = np.array([counts @ (boosted * states / total), counts @ ((boosted + other) / total)])
         return counts @ np.log(total) - point @ observed, expected - observed

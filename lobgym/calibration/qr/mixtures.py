@@ -11,7 +11,7 @@ from lobgym.models.qr.parameters import Mixture
 _SHORTEST, _STEP, GAP_BINS = -7.0, 0.05, 221  # 100 ns to 10,000 s; events at one time go in the first bin
 LOG_GAPS = _SHORTEST + _STEP * np.arange(GAP_BINS)
 _EM_STEPS = 200
-_WIDEST = 0.8  # a wider part's tail would decide the mean gap, on no data
+_WIDEST = 0.8  # a wider component's tail would decide the mean gap, on no data
 _LATENCIES = (LOG_GAPS > -5.3) & (LOG_GAPS < -2.5)
 
 
@@ -25,36 +25,34 @@ def fit_mixtures(histograms: np.ndarray, components: int) -> tuple[list[Mixture]
     used = histograms.any(axis=0)
     values, counts = LOG_GAPS[used], histograms[:, used].astype(float)
     totals = counts.sum(axis=1, keepdims=True)
-    # Starts lie halfway between even quantiles and even spacing, so that a thin slow tail gets its own part.
+    # Starts lie halfway between even quantiles and even spacing, so that a thin slow tail gets a component.
     ranks = (np.arange(components) + 0.5) / components
     cumulative = counts.cumsum(axis=1) / totals
     at = [values[np.searchsorted(row, [0.005, 0.995, *ranks])] for row in cumulative]
     means = np.array([(row[2:] + row[0] + (row[1] - row[0]) * ranks) / 2 for row in at])
-    deviations, weights = np.full(means.shape, 0.7), np.full(means.shape, 1 / components)
+    stds, weights = np.full(means.shape, 0.7), np.full(means.shape, 1 / components)
     for _ in range(_EM_STEPS):
-        scores = (values - means[..., None]) / deviations[..., None]
-        parts = (weights / deviations)[..., None] * np.exp(-0.5 * np.minimum(scores**2, 500))
+        scores = (values - means[..., None]) / stds[..., None]
+        parts = (weights / stds)[..., None] * np.exp(-0.5 * np.minimum(scores**2, 500))
         density = parts.sum(axis=1)
         parts *= (counts / density)[:, None]
         mass = parts.sum(axis=2) + 1e-12
         means = np.clip(parts @ values / mass, values[0], values[-1])
-        deviations = np.sqrt(np.clip(parts @ values**2 / mass - means**2, _STEP**2, _WIDEST**2))
+        stds = np.sqrt(np.clip(parts @ values**2 / mass - means**2, _STEP**2, _WIDEST**2))
         weights = mass / mass.sum(axis=1, keepdims=True)
     likelihood = (counts * np.log(density / np.sqrt(2 * np.pi))).sum()
-    means = _matching(counts @ 10**values / totals[:, 0], weights, means, deviations)
+    means = _matching(counts @ 10**values / totals[:, 0], weights, means, stds)
     mixtures = [
         Mixture(weights=w.round(4).tolist(), means=m.round(3).tolist(), deviations=d.round(3).tolist())
-        for w, m, d in zip(weights, means, deviations, strict=True)
+        for w, m, d in zip(weights, means, stds, strict=True)
     ]
     return mixtures, float((3 * components - 1) * np.log(totals).sum() - 2 * likelihood)
 
 
-def _matching(
-    mean_gaps: np.ndarray, weights: np.ndarray, means: np.ndarray, deviations: np.ndarray
-) -> np.ndarray:
-    """`means` moved to give `mean_gaps`. Each part moves by its share of the mean, so fast ones stay put."""
+def _matching(mean_gaps: np.ndarray, weights: np.ndarray, means: np.ndarray, stds: np.ndarray) -> np.ndarray:
+    """`means` shifted to match `mean_gaps`, each component in proportion to its share of the mean."""
     for _ in range(20):
-        parts = weights * 10 ** (means + np.log(10) * deviations**2 / 2)
+        parts = weights * 10 ** (means + np.log(10) * stds**2 / 2)
         total = parts.sum(axis=1, keepdims=True)
         means = means + parts / total * np.log10(mean_gaps[:, None] / total)
     return means

@@ -1,7 +1,7 @@
-"""The refinement: tilt the counted tables, as little as will do, until simulation gives the data's figures.
+"""The refinement: tilt the estimated tables minimally until simulation matches the data's moments.
 
-A cell forgets what the real book remembers, so small errors in each step pile up in queues and prices. Each
-tilt multiplies one family of probabilities, the least change in relative entropy that moves its mean.
+The model's state omits history that matters in a real book, so small errors accumulate in queues and prices.
+Each tilt multiplies one family of probabilities: the least change in relative entropy that moves its mean.
 """
 
 import math
@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lobgym.calibration.figures import FIGURES, figure_sums, figures_from
+from lobgym.calibration.moments import MOMENTS, moment_sums, moments_from
 from lobgym.calibration.qr.tables import rounded
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, EVENTS, IMBALANCE_BINS, QR, TRADE
 from lobgym.montecarlo.simulate import simulate
 
-PROBES = {  # for each tilt, a step that moves the figures well clear of their noise
+PROBES = {  # for each tilt, a step that moves the moments by well over their noise
     "pace": 0.3,
     "adding": -0.12,
     "trading": 0.25,
@@ -24,11 +24,11 @@ PROBES = {  # for each tilt, a step that moves the figures well clear of their n
     "rebound": -0.75,
     "closing": 0.3,
 }
-_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.012, 0.01, 0.1, 0.02, 0.018])  # by figure: relative, but the last
+_TOLERANCES = np.array([0.03, 0.01, 0.01, 0.012, 0.01, 0.1, 0.02, 0.018])  # by moment: relative, but the last
 _OFTEN_WIDE = 1.1  # ticks; a narrower mean spread is left as it comes out
-_PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0, 0])  # how each figure scales with the pace
+_PER_SECOND = np.array([1, 0, 1, 1, 0.5, 0.5, 0, 0])  # how each moment scales with the pace
 _LARGEST_STEP, _LARGEST_TILT = 1.5, 4.0  # in probes
-_DAMPING = 2.0  # a miss that no tilt can mend would else turn the slopes' noise into steps
+_DAMPING = 2.0  # otherwise an error that no tilt can remove turns noise in the slopes into steps
 RUN_EVENTS, _PROBE_RUNS = 250_000, 4
 
 
@@ -43,14 +43,14 @@ def tilted(
     rebound: float = 0.0,
     closing: float = 0.0,
 ) -> QR:
-    """`model` with each family of events weighed by e to its tilt, and its clock sped up by e to `pace`.
+    """`model` with each family of events weighted by exp(tilt), and its clock sped up by exp(`pace`).
 
     `depletion` is for cancellations from the thinner queue. `closing` is for orders inside a wide spread,
     and `rebound` for those of them that undo the last move.
 
-    The real book rallies behind a move for an instant. A cell does not know the move's age, so it spreads
-    that over the whole stay: the new queue falls back too soon, and if it lasts the price trends. `holding`
-    defends the new queue while it is thin, and `trend` favours its side at any size.
+    In a real book, order flow supports a price move for an instant. The state omits the move's age, so the
+    model spreads that flow over time: the new queue empties too soon, and if it survives the price trends.
+    `holding` supports the new queue while it is thin, and `trend` favours its side at any size.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
     thin = np.maximum(np.linspace(1, -1, IMBALANCE_BINS), 0)
@@ -72,22 +72,22 @@ def tilted(
     )
 
 
-def simulated_figures(model: QR, runs: float, seeds: Iterator[int]) -> dict[str, float]:
+def simulated_moments(model: QR, runs: float, seeds: Iterator[int]) -> dict[str, float]:
     tables = (simulate(model, events=RUN_EVENTS, seed=next(seeds), levels=1) for _ in range(math.ceil(runs)))
-    return figures_from(np.sum([figure_sums(table) for table in tables], axis=0))
+    return moments_from(np.sum([moment_sums(table) for table in tables], axis=0))
 
 
 class Refinement:
-    """Gauss-Newton on the logarithms of the figures. Tilts are counted in probes, and held toward 0.
+    """Gauss-Newton on the logarithms of the moments. Tilts are in units of `PROBES`, shrunk toward 0.
 
-    Each step fits a plane through all the simulations so far, the near ones above all, so noise averages out.
+    Each step fits a plane through all the simulations so far, weighted by nearness, so noise averages out.
     """
 
     def __init__(self, target: dict[str, float], effort: float, seeds: Iterator[int]) -> None:
         self._target, self._effort, self._seeds = _logs(target), effort, seeds
         self._probes, self._tolerances = np.array(list(PROBES.values())), _TOLERANCES.copy()
         if not target["spread_ticks"] > _OFTEN_WIDE:
-            self._probes, self._tolerances[FIGURES.index("spread_ticks")] = self._probes[:-1], np.inf
+            self._probes, self._tolerances[MOMENTS.index("spread_ticks")] = self._probes[:-1], np.inf
         self._place = np.zeros(len(self._probes))
         self._trials: list[tuple[np.ndarray, int, np.ndarray]] = []
 
@@ -101,9 +101,9 @@ class Refinement:
         self._try(counted, self._place, runs)
         for unit in units[1:] if probe else ():
             self._try(counted, self._place + probe * unit, _PROBE_RUNS)
-        places, counts, figures = (np.array(column) for column in zip(*self._trials, strict=True))
+        places, counts, moments = (np.array(column) for column in zip(*self._trials, strict=True))
         offsets, pace_slope = places - self._place, _PER_SECOND * PROBES["pace"]
-        misses = figures - np.outer(offsets[:, 0], pace_slope) - self._target
+        misses = moments - np.outer(offsets[:, 0], pace_slope) - self._target
         weights = np.sqrt(counts / (1 + (offsets[:, 1:] ** 2).sum(axis=1)) ** 2)[:, None]
         plane = np.column_stack([np.ones(len(places)), offsets[:, 1:]])
         miss, *slopes = np.linalg.lstsq(plane * weights, np.nan_to_num(misses) * weights)[0]
@@ -118,11 +118,11 @@ class Refinement:
         self._place = np.clip(self._place + step, -_LARGEST_TILT, _LARGEST_TILT)
 
     def _try(self, counted: QR, place: np.ndarray, runs: int) -> None:
-        figures = simulated_figures(tilted(counted, *place * self._probes), runs * self._effort, self._seeds)
-        self._trials.append((place, runs, _logs(figures)))
+        moments = simulated_moments(tilted(counted, *place * self._probes), runs * self._effort, self._seeds)
+        self._trials.append((place, runs, _logs(moments)))
 
 
-def _logs(figures: dict[str, float]) -> np.ndarray:
-    """NaN for a figure of 0, which no factor can reach. The trend has a sign, so it stays in ticks."""
-    *sizes, trend = figures.values()
+def _logs(moments: dict[str, float]) -> np.ndarray:
+    """NaN for a moment of 0, which no factor can reach. The trend has a sign, so it stays in ticks."""
+    *sizes, trend = moments.values()
     return np.append(np.log([value if value > 0 else math.nan for value in sizes]), trend)

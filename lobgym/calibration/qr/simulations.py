@@ -1,5 +1,4 @@
-"""The part of the fit that runs the model: the refinement and the search for m, in turns, as each moves the
-other a little."""
+"""The simulation stage of the fit. It alternates the refinement and the search for m, which interact."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,8 +16,8 @@ from lobgym.calibration.qr.feedback import (
     first_m,
     paper_shape,
 )
-from lobgym.calibration.qr.options import Aim, Options
-from lobgym.calibration.qr.refine import Refinement, simulated_figures, tilted
+from lobgym.calibration.qr.options import Options, TargetPath
+from lobgym.calibration.qr.refine import Refinement, simulated_moments, tilted
 from lobgym.models.qr.parameters import QR
 
 _FIRST_STEPS = ((4, 1), (3, 0), (4, -1))  # runs, and which way to probe
@@ -27,7 +26,7 @@ _STEP_SHARE, _FINAL_RUNS = 0.07, 8
 
 
 class Simulations:
-    """What it measures is added to `statistics`. The amounts given to `advance` sum to about 1."""
+    """Adds its measurements to `statistics`. The amounts given to `advance` sum to about 1."""
 
     def __init__(
         self,
@@ -43,10 +42,10 @@ class Simulations:
         self._search = Search(options.effort, self._seeds, executor, lambda share: advance(share / 2))
         self._parent = Parent(max(round(statistics["data"]["volume_per_hour"] / 10), 1))
 
-    def finish(self, counted: QR, by_shape: bool, aim: Aim | None) -> QR:
-        """Unless m goes `by_shape`, it is `counted`'s: held if the user gave it, and else kept safe."""
+    def finish(self, counted: QR, by_shape: bool, path: TargetPath | None) -> QR:
+        """Fit m `by_shape`, or else keep `counted`'s, capped at a safe value unless the user gave it."""
         searching = by_shape or (self._options.m is None and counted.m > 0)
-        target = paper_shape if by_shape and aim is None else None
+        target = paper_shape if by_shape and path is None else None
         guess = first_m(counted, self._statistics["trades_per_second"])
         model = self._refined(counted, _FIRST_STEPS)
         if searching:
@@ -55,11 +54,11 @@ class Simulations:
             counted = counted.replace(m=rough.m) if rough and by_shape else counted
         model = self._refined(counted, _LAST_STEPS)
         if self._options.method != "paper":
-            model = self._search.with_pushes(model, self._parent)
+            model = self._search.with_own_impact(model, self._parent)
         if searching:
             found = self._search.run(model.replace(m=guess), self._parent, target, FINE_ROUNDS)
-            model = model.replace(m=self._chosen_m(model, found, by_shape, aim))
-        self._statistics["fitted"] = simulated_figures(model, _FINAL_RUNS * self._options.effort, self._seeds)
+            model = model.replace(m=self._chosen_m(model, found, by_shape, path))
+        self._statistics["fitted"] = simulated_moments(model, _FINAL_RUNS * self._options.effort, self._seeds)
         return model
 
     def _refined(self, counted: QR, steps: tuple[tuple[int, int], ...]) -> QR:
@@ -72,28 +71,28 @@ class Simulations:
         self._statistics["tilts"] = self._refinement.tilts
         return tilted(counted, **self._refinement.tilts)
 
-    def _chosen_m(self, model: QR, found: Choice | None, by_shape: bool, aim: Aim | None) -> float:
+    def _chosen_m(self, model: QR, found: Choice | None, by_shape: bool, path: TargetPath | None) -> float:
         if found is None:
             return _unmeasured()
-        if by_shape and aim is None:
-            self._statistics["impact"] = {**found.figures, "held_by_safety": found.limited}
+        if by_shape and path is None:
+            self._statistics["impact"] = {**found.statistics, "held_by_safety": found.limited}
             return found.m
         wanted = model.m
-        if aim is not None:
-            parent = Parent(aim.quantity or self._parent.quantity, aim.duration, aim.after)
+        if path is not None:
+            parent = Parent(path.quantity or self._parent.quantity, path.duration, path.after)
             halfway = model.replace(m=max(found.m, 1e-6) / 2)
             rounds = ROUGH_ROUNDS + FINE_ROUNDS
-            aimed = self._search.run(
-                halfway, parent, aim.target, rounds, guarded=False, in_ticks=aim.in_ticks
+            on_path = self._search.run(
+                halfway, parent, path.at, rounds, guarded=False, in_ticks=path.in_ticks
             )
-            if aimed is None:
+            if on_path is None:
                 return _unmeasured()
-            wanted = aimed.m
+            wanted = on_path.m
         self._statistics["impact"] = {"wanted_m": wanted, "largest_safe_m": found.m}
         if wanted > found.m:
             warnings.warn(
-                f"m = {wanted:.3g} fits best, but so strong a feedback leaves an order too little lasting "
-                f"impact, and buying might pay. m is held at {found.m:g}.",
+                f"m = {wanted:.3g} fits best, but so strong a feedback leaves an order too little permanent "
+                f"impact, and might allow profitable price manipulation. m is held at {found.m:g}.",
                 stacklevel=2,
             )
         return min(wanted, found.m)

@@ -1,4 +1,4 @@
-"""From counts to the model's tables. What is thin borrows from what is near."""
+"""From counts to the model's tables. Cells with few observations are shrunk toward their neighbours."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from lobgym.calibration.qr.counts import Counts, Scales, quantiles
 from lobgym.calibration.qr.mixtures import fit_mixtures
-from lobgym.models.base import SizeLaw
+from lobgym.models.base import SizeDistribution
 from lobgym.models.qr.parameters import (
     ADD_2,
     CANCEL_2,
@@ -38,18 +38,18 @@ def rounded(table: np.ndarray) -> list[list[float]]:
 
 
 def estimate(
-    scales: Scales, counts: Counts, shape: Shape, recipe: bool, components: int | None
+    scales: Scales, counts: Counts, shape: Shape, as_paper: bool, components: int | None
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """The tables as parameters of `QR`, and the BIC of each number of mixture components that was tried."""
     events, seconds = (table.reshape(*shape, -1) for table in (counts.events, counts.seconds))
-    borrowing = 1e-6 if recipe else 1.0  # the recipe borrows only where it has seen nothing
+    borrowing = 1e-6 if as_paper else 1.0  # the paper's method shrinks only empty cells
     probabilities = _probabilities(events, borrowing * _PRIOR_EVENTS)
     gaps = _mean_gaps(events, seconds, probabilities, borrowing * _PRIOR_GAPS)
-    if recipe:
-        size_law_of, mixture_of = (_own_or_pooled(counts.events, fewest) for fewest in (1, _FEWEST_GAPS))
+    if as_paper:
+        size_group_of, mixture_of = (_own_or_pooled(counts.events, fewest) for fewest in (1, _FEWEST_GAPS))
     else:
         queues = _shrunk(counts.queues.reshape(*shape, -1).sum(-1), events.sum(-1), 1e-6)
-        size_law_of = _alike(counts.events, np.broadcast_to(queues[..., None], events.shape), _FEWEST_SIZES)
+        size_group_of = _alike(counts.events, np.broadcast_to(queues[..., None], events.shape), _FEWEST_SIZES)
         mixture_of = _alike(counts.events, np.log(gaps), _FEWEST_GAPS)
 
     histograms = np.stack(
@@ -58,15 +58,17 @@ def estimate(
     fits = {
         k: fit_mixtures(histograms, k) for k in ([components] if components else range(1, MAX_COMPONENTS + 1))
     }
-    units = median_sizes(scales) if recipe else [1] * LEVELS
+    units = median_sizes(scales) if as_paper else [1] * LEVELS
     tables = {
         "probabilities": rounded(np.where(probabilities > 1e-7, probabilities, 0)),
         "mean_gaps": rounded(gaps),
         "mixture_of": mixture_of.tolist(),
-        "size_law_of": size_law_of.tolist(),
+        "size_law_of": size_group_of.tolist(),
         "mixtures": min(fits.values(), key=lambda fit: fit[1])[0],
-        "size_laws": _size_laws(counts, size_law_of, units if recipe else None),
-        "queue_laws": [_law(_at_level(scales.queues, level), units[level], 64) for level in range(LEVELS)],
+        "size_laws": _size_distributions(counts, size_group_of, units if as_paper else None),
+        "queue_laws": [
+            _distribution(_at_level(scales.queues, level), units[level], 64) for level in range(LEVELS)
+        ],
     }
     return tables, {str(k): round(fit[1], 1) for k, fit in fits.items()}
 
@@ -76,7 +78,7 @@ def _mirror(table: np.ndarray) -> np.ndarray:
 
 
 def _shrunk(sums: np.ndarray, counts: np.ndarray, strength: float) -> np.ndarray:
-    """sums / counts by cell, each drawn toward its parent's by `strength` observations.
+    """sums / counts by cell, each shrunk toward its parent's by `strength` observations.
 
     A cell's parent leaves out the depth, the next the last move too, and the next the imbalance.
     """
@@ -143,7 +145,7 @@ def _alike(events: np.ndarray, keys: np.ndarray, fewest: int) -> np.ndarray:
 
 
 def _members(groups: np.ndarray, counts: Counts) -> list[np.ndarray]:
-    """For each group, the flat [cell, event] that it is fitted on: its own, or else its nearest kin."""
+    """For each group, the flat [cell, event] that it is fitted on: its own, or else the most similar."""
     families, events = _families(counts.events).ravel(), counts.events.ravel()
     members = []
     for group in range(groups.max() + 1):
@@ -154,27 +156,29 @@ def _members(groups: np.ndarray, counts: Counts) -> list[np.ndarray]:
     return members
 
 
-def _size_laws(counts: Counts, groups: np.ndarray, units: list[int] | None) -> list[SizeLaw]:
+def _size_distributions(
+    counts: Counts, groups: np.ndarray, units: list[int] | None
+) -> list[SizeDistribution]:
     """With `units`, sizes are rounded up to whole units of their level and capped, as in the paper."""
     places, sizes = (counts.sizes.index.get_level_values(level) for level in range(2))
-    laws = []
+    distributions = []
     for members in _members(groups, counts):
         chosen = places.isin(members)
         weights = pd.Series(counts.sizes.to_numpy()[chosen], sizes[chosen])
         if units:
             unit = units[members[0] % len(EVENTS) in (ADD_2, CANCEL_2)]
             weights.index = pd.Index(np.minimum(weights.index, _LARGEST_IN_LOTS * unit))
-            laws.append(_law(weights, unit, _LARGEST_IN_LOTS))
+            distributions.append(_distribution(weights, unit, _LARGEST_IN_LOTS))
         else:
-            laws.append(_law(weights, 1, _SIZE_ATOMS))
-    return laws
+            distributions.append(_distribution(weights, 1, _SIZE_ATOMS))
+    return distributions
 
 
-def _law(weights: pd.Series, unit: int, atoms: int) -> SizeLaw:
-    return SizeLaw.of(-(-weights.index.to_numpy() // unit) * unit, weights.to_numpy(), atoms)
+def _distribution(weights: pd.Series, unit: int, atoms: int) -> SizeDistribution:
+    return SizeDistribution.of(-(-weights.index.to_numpy() // unit) * unit, weights.to_numpy(), atoms)
 
 
 def _at_level(weights: pd.Series, level: int) -> pd.Series:
-    """The law at this many ticks behind the best, or at the deepest that the data shows."""
+    """The distribution at this many ticks behind the best, or at the deepest that the data shows."""
     levels = weights.index.get_level_values(0)
     return weights.loc[levels[levels <= level].max()]

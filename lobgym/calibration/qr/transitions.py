@@ -1,11 +1,11 @@
-"""A session as the model sees it: each modelled event, with the book that it met and the wait before it."""
+"""A session as the model sees it: each modelled event, with the book and the waiting time before it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.figures import last_moved_up
+from lobgym.calibration.moments import last_moved_up
 from lobgym.data.statistics import ticks_behind_best
 from lobgym.data.table import REQUIRED, changes, group_trades, tick_size_of
 from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, IMBALANCE_BINS, SPREAD_CLASSES, TRADE
@@ -18,7 +18,7 @@ class Transitions:
     event: np.ndarray
     on_ask: np.ndarray
     size: np.ndarray
-    """A trade's includes the part that came to rest."""
+    """A trade's includes the part posted as a limit order."""
     filled: np.ndarray
     """The shares traded; 0 for other events."""
     wide: np.ndarray
@@ -41,22 +41,22 @@ class Projection:
         return SPREAD_CLASSES, len(self.depth_edges) + 1, 1 + self.last_move, IMBALANCE_BINS
 
     def cells(self, events: Transitions, mirrored: np.ndarray | bool = False) -> np.ndarray:
-        """The row of the tables that each event met. Where `mirrored`, bids and asks change places."""
+        """The tables' row for the book before each event. Where `mirrored`, bids and asks are swapped."""
         unit = self.lot_size if self.whole_lots else 1
         bids, asks = -(-events.bid_size // unit), -(-events.ask_size // unit)
         half = IMBALANCE_BINS // 2
-        lean = np.sign(bids - asks) * -(-half * np.abs(bids - asks) // (bids + asks))
+        imbalance = np.sign(bids - asks) * -(-half * np.abs(bids - asks) // (bids + asks))
         depth = np.searchsorted(self.depth_edges, events.bid_size + events.ask_size, "right")
         move = (events.moved_up ^ mirrored) & self.last_move
         return np.ravel_multi_index(
-            (events.wide, depth, move, half + np.where(mirrored, -lean, lean)), self.shape
+            (events.wide, depth, move, half + np.where(mirrored, -imbalance, imbalance)), self.shape
         )
 
 
-def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
+def transitions(session: pd.DataFrame, as_paper: bool) -> Transitions:
     """The events on the two best ticks of a side or inside the spread.
 
-    The paper's `recipe` folds a new level's next adds into it, and keeps nothing else of a wide spread.
+    With `as_paper`, a new level absorbs the adds that follow it, and other wide-spread events are dropped.
     """
     tick_size = tick_size_of(session)
     rows = group_trades(session[list(REQUIRED)])
@@ -71,7 +71,7 @@ def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
     event = np.select([trade, create, add], [TRADE, CREATE, ADD_1 + behind], CANCEL_1 + behind)
 
     folded = create & _before(trade) & (time == _before(time)) & (on_ask != _before(on_ask))
-    if recipe:
+    if as_paper:
         starts = changes(add, on_ask, price)
         folded |= ~starts & create[starts][np.cumsum(starts) - 1]
     folded[0] = False
@@ -80,7 +80,7 @@ def transitions(session: pd.DataFrame, recipe: bool) -> Transitions:
 
     modelled = ~folded & (trade | create | (behind == 0) | (behind == 1))
     modelled &= (spread > 0) & (bid_size > 0) & (ask_size > 0) & (size > 0)
-    if recipe:
+    if as_paper:
         modelled &= (spread > 1) == create
     modelled[0] = False  # the book before it is unknown
     kept = np.flatnonzero(modelled)

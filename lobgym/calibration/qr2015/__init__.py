@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.figures import figure_sums, figures_from
+from lobgym.calibration.moments import moment_sums, moments_from
 from lobgym.calibration.qr2015.counts import count, size_sums, units_from
 from lobgym.calibration.qr2015.intensities import estimate, first_queue_misfit, rescaled, time_shares
 from lobgym.calibration.qr2015.reference import fit_reference, measure
@@ -23,16 +23,16 @@ _POOR_FIT = 0.2
 
 
 def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: int = 0) -> QR2015:
-    """Every variant's intensities, and θ and θ_reinit for the one named. See docs/calibration-qr2015.md."""
+    """Fit all variants' intensities, and `variant`'s θ and θ_reinit: docs/models/calibration-qr2015.md."""
     for name, value, choices in (("method", method, METHODS), ("variant", variant, VARIANTS)):
         if value not in choices:
             raise unknown(f"qr2015 {name}", value, choices)
     seed, refined = whole_number("seed", seed, 0), method == "refined"
-    sizes, figures = (np.sum(parts, axis=0) for parts in zip(*source.map(_first_pass), strict=True))
+    sizes, moments = (np.sum(parts, axis=0) for parts in zip(*source.map(_first_pass), strict=True))
     survey = source.survey
     survey.require("qr2015", events=2000, trades=30, levels=QUEUES, spread=(0, 2.5), widest=4)
     units, statistics = units_from(sizes, refined)
-    data = figures_from(figures)
+    data = moments_from(moments)
     data["eta"] = _eta(statistics, data["volatility_60s_ticks"], survey.seconds)
 
     counts = reduce(np.add, source.map(partial(count, [units, units_from(sizes, False)[0]])))
@@ -60,7 +60,7 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
 
 
 def _first_pass(session: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    return size_sums(session), figure_sums(session)
+    return size_sums(session), moment_sums(session)
 
 
 def _eta(statistics: dict[str, Any], volatility: float, seconds: float) -> float:
@@ -74,13 +74,13 @@ def _eta(statistics: dict[str, Any], volatility: float, seconds: float) -> float
 
 
 def _compared(model: QR2015, data: dict[str, float], seed: int, refined: bool) -> dict[str, Any]:
-    """The data's figures beside the model's, with a warning if they are far apart."""
-    watched = measure(model, seed, 20)
+    """Compare the data's moments with the model's, with a warning if they are far apart."""
+    simulated = measure(model, seed, 20)
     ours = {
-        "volatility_60s_ticks": watched.volatility,
-        "eta": watched.eta,
+        "volatility_60s_ticks": simulated.volatility,
+        "eta": simulated.eta,
         "best_queue": stationary_of(model).scales.queue,
-        "volume_per_hour": watched.volume_per_hour,
+        "volume_per_hour": simulated.volume_per_hour,
     }
     pairs = {name: {"data": float(f"{data[name]:.4g}"), "model": float(f"{ours[name]:.4g}")} for name in ours}
     missed = [

@@ -25,7 +25,7 @@ class Units:
 
 
 def size_sums(session: pd.DataFrame) -> np.ndarray:
-    """End to end: events by queue, their sizes and squared sizes, the reference price's continuations and
+    """Concatenated: events by queue, their sizes and squared sizes, the reference price's continuations and
     alternations, and seconds by the first queue's shares."""
     queues = queues_of(session)
     first = queues.shares[:, 0]
@@ -41,10 +41,10 @@ def size_sums(session: pd.DataFrame) -> np.ndarray:
 
 
 def units_from(sums: np.ndarray, refined: bool) -> tuple[Units, dict[str, Any]]:
-    """The units, and the data's figures that come with them.
+    """The units, and the data's statistics computed with them.
 
-    Orders of one size carry the volume and the variance of mixed ones only at the size-weighted mean size,
-    so that is the `refined` unit.
+    The `refined` unit is the size-weighted mean size: the only single order size that reproduces both the
+    volume and the variance of the real mix of sizes.
     """
     events, shares, squares, moves, seconds = np.split(sums, np.cumsum([QUEUES, QUEUES, QUEUES, 2]))
     if events.min() < _LEAST_EVENTS:
@@ -58,17 +58,17 @@ def units_from(sums: np.ndarray, refined: bool) -> tuple[Units, dict[str, Any]]:
     bins = np.searchsorted(seconds.cumsum(), seconds.sum() * np.array([1 / 3, 2 / 3]))
     thirds = np.append(0, _SHARES)[bins] + 1  # a bin's least size, so that a round lot is not rounded up
     small, large = np.minimum(np.ceil(thirds / sizes[0]), MAX_QUEUE).astype(int).tolist()
-    figures = {
+    moments = {
         "average_event_sizes": dict(zip(("first", "second", "third"), means.round(1), strict=True)),
         "continuations": int(moves[0]),
         "alternations": int(moves[1]),
     }
-    return Units(tuple(sizes.tolist()), small, large), figures
+    return Units(tuple(sizes.tolist()), small, large), moments
 
 
 def count(choices: Sequence[Units], session: pd.DataFrame) -> np.ndarray:
     """[choice of units, queue, condition, size, column]. The columns are seconds, the events of each kind
-    that met that size, and the events of each kind that took the queue from that size or through it."""
+    at that size, and the events of each kind that took the queue from that size or through it."""
     queues = queues_of(session)
     return np.array([_count_in(units, queues) for units in choices])
 
@@ -82,7 +82,7 @@ def _count_in(units: Units, queues: Queues) -> np.ndarray:
     shape = (QUEUES, CONDITIONS, MAX_QUEUE + 2)
     rows = (np.arange(QUEUES)[:, None] * CONDITIONS + conditions) * shape[2]
 
-    def tally(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def total(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.bincount(cells.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
 
     met = queues.side, queues.queue, queues.counted - 1
@@ -92,8 +92,8 @@ def _count_in(units: Units, queues: Queues) -> np.ndarray:
     lowest, past = np.where(adds, before, after + 1), np.where(adds, after, before + 1)
     kinds = [queues.kind == kind for kind in range(len(KINDS))]
     columns = [
-        tally(rows + sizes, np.broadcast_to(queues.held, sizes.shape)),
-        *(tally(row + before, kind) for kind in kinds),
-        *((tally(row + lowest, kind) - tally(row + past, kind)).cumsum(axis=2) for kind in kinds),
+        total(rows + sizes, np.broadcast_to(queues.held, sizes.shape)),
+        *(total(row + before, kind) for kind in kinds),
+        *((total(row + lowest, kind) - total(row + past, kind)).cumsum(axis=2) for kind in kinds),
     ]
     return np.stack(columns, axis=-1)[:, :, :-1]

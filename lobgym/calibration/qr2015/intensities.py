@@ -6,8 +6,8 @@ import numpy as np
 
 from lobgym.models.qr2015.parameters import QR2015, QUEUES, Intensities, PoissonRates
 
-_EVENTS_AN_ESTIMATE = 200
-_TIME_AN_ESTIMATE = 0.005  # of the whole: sizes that were only rushed through would get huge rates
+_EVENTS_PER_ESTIMATE = 200
+_TIME_PER_ESTIMATE = 0.005  # of the whole: sizes that were visited only briefly would get huge rates
 _EVENTS_WHEN_EMPTY = 20
 _TIME_COVERED = 0.999
 _LEAST_RATE, _MOST_RATE = 1e-6, 1e5
@@ -42,7 +42,7 @@ def estimate(counts: np.ndarray, refined: bool) -> dict[str, Any]:
 
 
 def rescaled(model: QR2015, pace: float = 1.0, trades: float = 1.0) -> QR2015:
-    """Adds and removals times `pace`, and the trades among them times `trades`. No invariant law changes."""
+    """Scale adds and removals by `pace`, and trades by `trades`. Invariant distributions are unchanged."""
 
     def table(old: Intensities) -> Intensities:
         removals = pace * np.add(old.cancel, old.trade)
@@ -65,18 +65,18 @@ def time_shares(counts: np.ndarray, queue: int, sizes: int) -> np.ndarray:
 
 
 def first_queue_misfit(counts: np.ndarray, refined: bool) -> float:
-    """The total variation between the first queue's invariant law and the data's."""
-    law = estimate(counts, refined)["independent"][0].invariant_law()
-    return round(float(1 - np.minimum(law, time_shares(counts, 0, len(law))).sum()), 4)
+    """The total variation between the first queue's invariant distribution and the data's."""
+    distribution = estimate(counts, refined)["independent"][0].invariant_law()
+    return round(float(1 - np.minimum(distribution, time_shares(counts, 0, len(distribution))).sum()), 4)
 
 
 def _is_enough(counts: np.ndarray) -> bool:
-    return bool(counts[1:, _MET].sum() >= _EVENTS_AN_ESTIMATE and counts[1:, _SECONDS].sum() > 0)
+    return bool(counts[1:, _MET].sum() >= _EVENTS_PER_ESTIMATE and counts[1:, _SECONDS].sum() > 0)
 
 
 def _pooled(counts: np.ndarray, refined: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rates, the events behind them, and seconds a size. Sizes seldom seen share one estimate."""
-    needed = np.array([_EVENTS_AN_ESTIMATE, _TIME_AN_ESTIMATE * counts[1:, _SECONDS].sum()])
+    """Rates, the events behind them, and seconds per size. Sizes seldom seen share one estimate."""
+    needed = np.array([_EVENTS_PER_ESTIMATE, _TIME_PER_ESTIMATE * counts[1:, _SECONDS].sum()])
     totals = np.stack([counts[:, _MET].sum(axis=1), counts[:, _SECONDS]], axis=1).cumsum(axis=0)
     starts = [1]
     for size in range(1, len(counts) - 1):
@@ -94,7 +94,7 @@ def _pooled(counts: np.ndarray, refined: bool) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _balance(rates: np.ndarray, density: np.ndarray) -> np.ndarray:
-    """Factors on `rates`, for adds, that make the invariant law the time that the data spent at each size.
+    """Factors on `rates`, for adds, that make the invariant distribution match the data's time by size.
 
     The paper's estimator has that property only if the reference price seldom moves. Otherwise the first
     queue's adds outnumber its removals, since a move hands a long queue on to the second.

@@ -78,7 +78,7 @@ def _queue_at(price: np.ndarray, side: np.ndarray | int, twice_reference: np.nda
 
 
 def _follows_a_move(time: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The later rows of an instant in which the reference moves. They are the book's redraw, not arrivals."""
+    """The later rows of an instant in which the reference moves. They are the book's reset, not arrivals."""
     opens = changes(time)
     moved = np.logical_or.reduceat(changes(reference), np.flatnonzero(opens))
     return ~opens & moved[np.cumsum(opens) - 1]

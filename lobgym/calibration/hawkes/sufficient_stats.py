@@ -37,12 +37,12 @@ class Block:
 
     @property
     def priority(self) -> int:
-        """As good as random, and the same in whatever order or process the sessions are read."""
+        """A pseudo-random key that does not depend on the order or the process in which sessions are read."""
         return hash((float(self.time[0]), float(self.time[-1]))) * 0x9E3779B97F4A7C15 % 2**64
 
 
 def classify(events: pd.DataFrame, tick_size: float) -> np.ndarray:
-    """Each row's place in `EVENTS`, or NO_EVENT deeper in the book. Trades must have been grouped."""
+    """Each row's index in `EVENTS`, or NO_EVENT deeper in the book. Trades must have been grouped."""
     behind = ticks_behind_best(events, tick_size)
     add, cancel, trade = ((events["kind"] == kind).to_numpy() for kind in ("add", "cancel", "trade"))
     cases = {
@@ -70,7 +70,7 @@ def period_of(time: np.ndarray) -> np.ndarray:
 
 
 @dataclass
-class Tally:
+class SufficientStats:
     events: np.ndarray
     """Counts, in the order of `EVENTS`."""
     period_events: np.ndarray
@@ -82,7 +82,7 @@ class Tally:
     blocks: list[Block]
 
     @classmethod
-    def of(cls, session: pd.DataFrame, sample: int = 0) -> "Tally":
+    def of(cls, session: pd.DataFrame, sample: int = 0) -> "SufficientStats":
         tick_size, table = tick_size_of(session), group_trades(session)
         time, event = table["time"].to_numpy(), classify(table, tick_size)
         held = np.diff(time, append=time[-1])
@@ -107,7 +107,7 @@ class Tally:
             blocks=_at_most(blocks, sample),
         )
 
-    def add(self, later: "Tally", sample: int = 0) -> None:
+    def add(self, later: "SufficientStats", sample: int = 0) -> None:
         for field in fields(self):
             if isinstance(total := getattr(self, field.name), np.ndarray):
                 total += getattr(later, field.name)
@@ -121,20 +121,20 @@ class Tally:
 
     @property
     def rates(self) -> np.ndarray:
-        """Events a second on one side, by type."""
+        """Events per second on one side, by type."""
         return self.events.reshape(-1, 2).mean(axis=1) / self.seconds
 
     @property
     def spread(self) -> float:
         return float(np.average(np.arange(WIDEST_SPREAD + 1), weights=self.seconds_by_spread))
 
-    def openness(self, exponent: float) -> float:
+    def mean_spread_factor(self, exponent: float) -> float:
         """The mean over time of (spread - 1)^exponent."""
         return float(self.seconds_by_spread @ spread_factors(exponent) / self.seconds)
 
 
 def spread_factors(exponent: float) -> np.ndarray:
-    """What multiplies the intensity inside the spread, by spread."""
+    """The factor on the intensity inside the spread, by spread."""
     return np.append([0.0, 0.0], np.arange(1, WIDEST_SPREAD) ** float(exponent))
 
 

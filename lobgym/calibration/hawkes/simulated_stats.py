@@ -1,29 +1,31 @@
-"""What a Hawkes market does when left alone, counted without keeping its events."""
+"""Statistics of a simulated Hawkes market, accumulated without storing its events."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lobgym.calibration.hawkes.tally import WIDEST_SPREAD, spread_factors
-from lobgym.engine.draws import seed
-from lobgym.engine.jit import entry, per_model
-from lobgym.engine.ladder import clear, spread, touch
+from lobgym.calibration.hawkes.distributions import rounded
+from lobgym.calibration.hawkes.sufficient_stats import WIDEST_SPREAD, spread_factors
+from lobgym.engine.book import clear, spread, touch
+from lobgym.engine.compile.jit import entry, per_model
 from lobgym.engine.loop import NO_THRESHOLD, run, start
+from lobgym.engine.rng import seed
 from lobgym.engine.state import ASK, BID, state_type
 from lobgym.engine.tape import NO_TAPE
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, Hawkes
+from lobgym.models.registry import kernel_of, tables_of
 
-_FOR_EVER = 1e9
+_FOREVER = 1e9
 _TOTALS = np.dtype(
     [("events", "f8", (len(EVENTS),)), ("seconds", "f8", (WIDEST_SPREAD + 1,)), ("share_seconds", "f8")]
 )
 
 
 @dataclass
-class Census:
+class SimulatedStats:
     rates: np.ndarray
-    """Events a second on one side, by type."""
+    """Events per second on one side, by type."""
     spread_shares: np.ndarray
     """The share of time at each spread."""
     best_queue: float
@@ -32,20 +34,20 @@ class Census:
     def spread(self) -> float:
         return float(self.spread_shares @ np.arange(len(self.spread_shares)))
 
-    def openness(self, exponent: float) -> float:
+    def mean_spread_factor(self, exponent: float) -> float:
         """The mean over time of (spread - 1)^exponent."""
         return float(self.spread_shares @ spread_factors(exponent))
 
 
-def poisson_rates(rates: np.ndarray, openness: float) -> dict[str, float]:
-    """The most likely constant intensities, given the mean of the spread's factor."""
+def mean_intensities(rates: np.ndarray, mean_spread_factor: float) -> np.ndarray:
+    """The rates by type, with the spread's factor divided out of the rate inside the spread."""
     rates = rates.copy()
-    rates[LIMIT_INSIDE] /= max(openness, 1e-4)
-    return by_event(rates)
+    rates[LIMIT_INSIDE] /= max(mean_spread_factor, 1e-4)
+    return rates
 
 
 def by_event(by_type: np.ndarray) -> dict[str, float]:
-    return {name: float(f"{min(by_type[place // 2], 1e5):.5g}") for place, name in enumerate(EVENTS)}
+    return {name: rounded(min(by_type[place // 2], 1e5)) for place, name in enumerate(EVENTS)}
 
 
 @per_model
@@ -54,26 +56,26 @@ def _count(
 ) -> None:
     state, total = states[0], totals[0]
     exchange = state.exchange
-    seed(exchange.market_draws, np.uint64(key), 0)
-    seed(exchange.depth_draws, np.uint64(key), 1)
+    seed(exchange.market_rng, np.uint64(key), 0)
+    seed(exchange.depth_rng, np.uint64(key), 1)
     clear(exchange)
     start(state, tables[0])
     for _ in range(events):
         began, width = exchange.time, min(spread(exchange), WIDEST_SPREAD)
         shares = touch(exchange, BID) + touch(exchange, ASK)
-        run(state, tables[0], tape, began + _FOR_EVER, 1, NO_THRESHOLD)
+        run(state, tables[0], tape, began + _FOREVER, 1, NO_THRESHOLD)
         total.events[state.memory.last_event] += 1
         total.seconds[width] += exchange.time - began
         total.share_seconds += shares * (exchange.time - began)
 
 
-def census(model: Hawkes, events: int, key: int) -> Census:
-    """Over that many events of a model whose day is flat. The warm-up is too short to be left out."""
-    states, totals = np.zeros(1, state_type(model.kernel.MEMORY)), np.zeros(1, _TOTALS)
+def simulate_stats(model: Hawkes, events: int, key: int) -> SimulatedStats:
+    """Simulate `events` events of a model with no intraday profile. The short warm-up is not discarded."""
+    states, totals = np.zeros(1, state_type(kernel_of(model).MEMORY)), np.zeros(1, _TOTALS)
     states["exchange"]["rules"] = build_rules(model, MarketOptions())
-    entry(_count, model.kernel)(states, model.tables(), NO_TAPE, key, events, totals)
+    entry(_count, kernel_of(model))(states, tables_of(model), NO_TAPE, key, events, totals)
     counts, by_spread, share_seconds = totals[0].tolist()
     seconds = by_spread.sum()
-    return Census(
+    return SimulatedStats(
         counts.reshape(-1, 2).mean(axis=1) / seconds, by_spread / seconds, share_seconds / seconds / 2
     )

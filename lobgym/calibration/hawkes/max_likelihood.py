@@ -1,7 +1,7 @@
-"""Kernels refitted with the floor at zero in view.
+"""Kernels refitted by maximum likelihood, allowing for the intensity's floor at zero.
 
-Least squares takes the intensity to be linear. Strong inhibition drives it below zero, where it shows only as
-silence, so least squares finds a small part of it and understates the excitation that it masks.
+Least squares assumes a linear intensity. Strong inhibition drives it below zero, where only the absence of
+events is observed, so least squares underestimates both the inhibition and the excitation that it masks.
 """
 
 from collections.abc import Callable
@@ -16,12 +16,12 @@ from lobgym.calibration.hawkes.shapes import SPEEDS, TAILS, Shapes, both_sides, 
 ITERATIONS = 50
 _NUDGE = 1e-4
 _LARGEST_NORM = 20.0
-_SHAPE_DEVIATIONS = np.array([1.5, 0.4])[:, None, None]  # of a weak prior on log speed and log tail
-_PARAMETERS_A_KERNEL = 3
+_SHAPE_PRIOR_STD = np.array([1.5, 0.4])[:, None, None]  # of a weak prior on log speed and log tail
+_PARAMETERS_PER_KERNEL = 3
 
 
-def reopened(shapes: Shapes) -> Shapes:
-    """A start for `refit`: what least squares saw dimly, or not at all, gets the typical power law."""
+def starting_shapes(shapes: Shapes) -> Shapes:
+    """Starting values for `refit`: kernels that least squares found weak or zero get the typical shape."""
     clear = (shapes.norm > 0) & (shapes.norm >= 0.1 * shapes.norm.max())
     speed, tail = np.exp(_typical(shapes))
     norm = np.where(shapes.norm == 0, 1e-6, shapes.norm)
@@ -57,8 +57,8 @@ def refit(
             unit_heights(shapes_of(values + _NUDGE * np.eye(3)[axis, :, None, None])) for axis in (1, 2)
         )
         slopes = (np.stack([unit, *(norm * (other - unit) / _NUDGE for other in nudged)]) * by_height).sum(-1)
-        surprise = (values[1:] - typical) / _SHAPE_DEVIATIONS * free[1:]
-        slopes[1:] += surprise / _SHAPE_DEVIATIONS
+        surprise = (values[1:] - typical) / _SHAPE_PRIOR_STD * free[1:]
+        slopes[1:] += surprise / _SHAPE_PRIOR_STD
         excess, by_norm = _instability(values[0], radius)
         slopes[0] += 2 * stiffness * excess * by_norm
         loss = losses.sum() + (surprise**2).sum() / 2 + stiffness * excess**2
@@ -72,23 +72,18 @@ def refit(
         method="L-BFGS-B",
         bounds=bounds,
         callback=lambda _: step(),
-        options={
-            "maxiter": ITERATIONS,
-            "maxfun": 2 * ITERATIONS,
-            "maxcor": 30,
-            "ftol": 1e-2 / stiffness / 10,
-        },
+        options=dict(maxiter=ITERATIONS, maxfun=2 * ITERATIONS, maxcor=30, ftol=1e-2 / stiffness / 10),
     )
     rates, values = unpack(found.x)
     return rates, shapes_of(values).stable(radius)
 
 
-def worth_keeping(likelihood: Likelihood, baselines: np.ndarray, shapes: Shapes) -> Shapes:
+def select_by_aic(likelihood: Likelihood, baselines: np.ndarray, shapes: Shapes) -> Shapes:
     """Without the kernels that AIC would drop."""
     heights = shapes.norm[..., None] * unit_heights(shapes)
     whole, sources = likelihood(baselines, heights)[0], np.arange(shapes.norm.shape[1])
     gains = [likelihood(baselines, heights * (sources != source)[:, None])[0] - whole for source in sources]
-    return replace(shapes, norm=np.where(np.transpose(gains) > _PARAMETERS_A_KERNEL, shapes.norm, 0.0))
+    return replace(shapes, norm=np.where(np.transpose(gains) > _PARAMETERS_PER_KERNEL, shapes.norm, 0.0))
 
 
 def _typical(shapes: Shapes) -> np.ndarray:
@@ -99,7 +94,7 @@ def _typical(shapes: Shapes) -> np.ndarray:
 
 
 def _rough_errors(likelihood: Likelihood, shapes: Shapes) -> np.ndarray:
-    """About each parameter's standard error. In these units the optimiser needs far fewer steps."""
+    """Each parameter's approximate standard error. In these units the optimiser needs far fewer steps."""
     sources = (
         np.repeat(likelihood.counts, 2) * (likelihood.exposure / likelihood.exposure.max())[:, None] ** 0.5
     )

@@ -1,12 +1,12 @@
-"""The parts that need no kernels: sizes, the spread exponent and the time of day."""
+"""Estimates that need no kernels: size distributions, the spread exponent and the intraday profile."""
 
 from collections import Counter
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from lobgym.calibration.hawkes.tally import Tally, spread_factors
-from lobgym.models.base import SizeLaw
+from lobgym.calibration.hawkes.sufficient_stats import SufficientStats, spread_factors
+from lobgym.models.base import SizeDistribution
 from lobgym.models.hawkes.parameters import PERIOD_SECONDS, SpikedGeometric
 
 _PAPER_SPIKES = (1, 10, 50, 100, 200, 500)
@@ -17,8 +17,8 @@ _FEWEST_PERIODS = 4
 BUSIEST_RADIUS = 0.98
 
 
-def order_size_law(counts: Counter[int]) -> SpikedGeometric:
-    """Maximum likelihood, by expectation-maximisation. The law's mean is the sample's."""
+def order_size_distribution(counts: Counter[int]) -> SpikedGeometric:
+    """Maximum likelihood, by expectation-maximisation. The fitted mean equals the sample mean."""
     sizes = np.clip(list(counts), 1, 10**8)
     shares = np.array(list(counts.values())) / counts.total()
     common = [size for size, n in counts.most_common(_MOST_OTHER_SPIKES) if n > _SPIKE_SHARE * counts.total()]
@@ -33,8 +33,8 @@ def order_size_law(counts: Counter[int]) -> SpikedGeometric:
     return SpikedGeometric(p=rounded(p), spikes=dict(sorted(spikes.items())))
 
 
-def queue_law(seconds: Counter[int]) -> SizeLaw:
-    return SizeLaw.of(np.minimum(list(seconds), 10**8), list(seconds.values()))
+def queue_size_distribution(seconds: Counter[int]) -> SizeDistribution:
+    return SizeDistribution.of(np.minimum(list(seconds), 10**8), list(seconds.values()))
 
 
 def spread_exponent(events: np.ndarray, exposure: np.ndarray) -> float:
@@ -51,12 +51,17 @@ def spread_exponent(events: np.ndarray, exposure: np.ndarray) -> float:
     return rounded(minimize_scalar(loss, bounds=(0, 3), method="bounded").x)
 
 
-def daily_profile(tally: Tally) -> tuple[int, np.ndarray]:
+def daily_profile(observed: SufficientStats) -> tuple[int, np.ndarray]:
     """The first half hour and the activity, relative to the mean, of each from there. Empty if too short."""
-    seen = np.flatnonzero((tally.period_seconds >= PERIOD_SECONDS / 6) & (tally.period_events > 0))
+    seen = np.flatnonzero((observed.period_seconds >= PERIOD_SECONDS / 6) & (observed.period_events > 0))
     if len(seen) < _FEWEST_PERIODS:
         return 0, np.ones(0)
-    activity = tally.period_events[seen] / tally.period_seconds[seen] * tally.seconds / tally.events.sum()
+    activity = (
+        observed.period_events[seen]
+        / observed.period_seconds[seen]
+        * observed.seconds
+        / observed.events.sum()
+    )
     return int(seen[0]), np.interp(np.arange(seen[0], seen[-1] + 1), seen, activity)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import lobgym
 from lobgym.market.venue import Venue
-from lobgym.models.qr2015.chains import outlook
+from lobgym.models.qr2015.chains import expected_moves
 from lobgym.montecarlo.script import STEP, follow, path_keys
 
 QUANTITY = 200_000
@@ -14,7 +14,7 @@ def mean_and_error(values):
 
 
 def run_legs(legs, paths=300, **options):
-    """Each leg is (shares, clip, seconds). Returns the mid's move and the profit a share, 20 s later."""
+    """Each leg is (shares, clip, seconds). Returns the mid's move and the profit per share, 20 s later."""
     time, steps = 0.0, []
     for shares, clip, seconds in legs:
         children = abs(shares) // clip
@@ -30,9 +30,9 @@ def run_legs(legs, paths=300, **options):
 
 @pytest.mark.parametrize("params", [{}, {"variant": "IIb", "theta": 0.7, "theta_reinit": 0.4}])
 @pytest.mark.parametrize(("clip", "seconds"), [(100, 1), (1000, 100), (10_000, 1), (QUANTITY, 1)])
-def test_lasting_impact_does_not_depend_on_how_an_order_is_cut(params, clip, seconds):
+def test_permanent_impact_does_not_depend_on_how_an_order_is_cut(params, clip, seconds):
     mean, error = mean_and_error(run_legs([(QUANTITY, clip, seconds)], params=params)[0])
-    per_share = outlook(lobgym.load_market("qr2015-msft", params)).per_share
+    per_share = expected_moves(lobgym.load_market("qr2015-msft", params)).per_share
     assert mean == pytest.approx(per_share * QUANTITY, abs=3.5 * error)
     assert mean > 5
 
@@ -49,7 +49,7 @@ def test_buying_fast_and_selling_slowly_earns_by_the_papers_rule_alone():
     assert run_legs(legs, own_flow="paper")[1].mean() > 2
 
 
-def push_of_a_pegged_bid(size, paths, **options):
+def impact_of_a_pegged_bid(size, paths, **options):
     """The mid's move and the position, after half a minute of a bid that is renewed every second."""
     results = []
     for seed in range(paths):
@@ -66,13 +66,15 @@ def push_of_a_pegged_bid(size, paths, **options):
 
 @pytest.mark.parametrize("size", [1, 30_000])
 def test_a_resting_order_moves_the_price_only_by_its_fills(size):
-    moves, positions = push_of_a_pegged_bid(size, 200)
-    mean, error = mean_and_error(moves - outlook(lobgym.load_market("qr2015-msft")).per_share * positions)
+    moves, positions = impact_of_a_pegged_bid(size, 200)
+    mean, error = mean_and_error(
+        moves - expected_moves(lobgym.load_market("qr2015-msft")).per_share * positions
+    )
     assert abs(mean) < 3.5 * error
 
 
-def test_by_the_papers_rule_a_wall_pushes_the_price():
-    mean, error = mean_and_error(push_of_a_pegged_bid(30_000, 40, own_flow="paper")[0])
+def test_by_the_papers_rule_a_large_limit_order_moves_the_price():
+    mean, error = mean_and_error(impact_of_a_pegged_bid(30_000, 40, own_flow="paper")[0])
     assert mean > 3 * error
 
 

@@ -34,7 +34,7 @@ def decisions(**options):
     env.reset(seed=1)
     while not env.step([0])[2]:
         rows.append(
-            (env.unwrapped.time, env.unwrapped.imbalance, int(env.unwrapped._simulator.exchange["events"]))
+            (env.unwrapped.time, env.unwrapped.imbalance, int(env.unwrapped.simulator.exchange["events"]))
         )
     return *np.array(rows).T, env.unwrapped.events()
 
@@ -62,7 +62,7 @@ def test_a_number_wakes_every_so_many_events():
     assert set(np.diff(decisions(wake=17)[2])) == {17}
 
 
-def test_the_signal_has_the_papers_deviation_and_half_life():
+def test_the_signal_has_the_papers_standard_deviation_and_half_life():
     vector = gym.make_vec(QR, 2000, alpha=True, horizon=300, steps=1, wake="timer")
     assert vector.observation_names[-1] == "signal"
     seen = np.array([vector.reset(seed=0)[0][:, -1], vector.step(np.zeros((2000, 1)))[0][:, -1]])

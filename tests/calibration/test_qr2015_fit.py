@@ -4,7 +4,7 @@ import pytest
 import lobgym
 from lobgym.calibration.qr2015.queues import continuations_and_alternations, reference_prices
 from lobgym.calibration.qr2015.reference import fit_reference
-from lobgym.calibration.qr2015.watch import watch
+from lobgym.calibration.qr2015.simulated_stats import simulate_stats
 from lobgym.data.statistics import summary
 
 MSFT = "lobster/MSFT_2012-06-21_34200000_37800000_message_10.csv.gz"
@@ -23,9 +23,9 @@ def test_compiled_and_tabled_statistics_agree(toy):
     events = lobgym.simulate(model, 6000, seed=3)
     instants = events.drop_duplicates("time", keep="last")
     twice_mid = np.rint((instants["bid"] + instants["ask"]) / 0.05).to_numpy(int)
-    watched = watch(model, 60.0, 100, seed=3)
+    simulated = simulate_stats(model, 60.0, 100, seed=3)
     counted = continuations_and_alternations(reference_prices(twice_mid))
-    assert counted == pytest.approx([watched.continuations, watched.alternations], abs=2)
+    assert counted == pytest.approx([simulated.continuations, simulated.alternations], abs=2)
 
 
 @pytest.mark.parametrize("method", ["paper", "refined"])
@@ -48,7 +48,7 @@ def test_intensities_and_sizes_are_recovered(toy, method):
 
 def test_theta_and_theta_reinit_are_recovered(toy):
     theta, theta_reinit = 0.4, 0.6
-    truth = watch(toy.replace(theta=theta, theta_reinit=theta_reinit), 60.0, 8000, seed=9)
+    truth = simulate_stats(toy.replace(theta=theta, theta_reinit=theta_reinit), 60.0, 8000, seed=9)
     fitted, pace = fit_reference(toy, truth.volatility, truth.eta, True, seed=0, progress=False)
     assert (fitted.theta, fitted.theta_reinit, pace) == pytest.approx((theta, theta_reinit, 1), abs=0.08)
 

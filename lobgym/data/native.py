@@ -1,36 +1,36 @@
-"""Our own event table: in a CSV or Parquet file, or in memory."""
+"""The reader of lobgym's own event table, in a CSV or Parquet file, or in memory."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from lobgym.data.choice import Choice, by_date, undamaged
 from lobgym.data.day import Day, refuse_disorder
 from lobgym.data.options import Options
 from lobgym.data.report import Report
 from lobgym.data.rows import Rows
+from lobgym.data.selection import Selection, by_date, undamaged
 from lobgym.data.table import KINDS, SIDES, Columns, changes, depth_of, level_names, runs
 
 TEXT_COLUMNS = ("kind", "side", "own", "date", "symbol")
 _TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0, "yes": 1, "no": 0, "": 0}
 
 
-def own_days(
+def native_days(
     batches: Iterable[Rows], attrs: dict[str, Any], options: Options, report: Report
 ) -> Iterator[Day]:
-    """`attrs` is what the table says of itself; its `symbol` and `tick_size` columns say it too."""
-    choice = Choice(options, report, attrs.get("symbol"))
+    """`attrs` is the table's metadata; `symbol` and `tick_size` may also be columns."""
+    selection = Selection(options, report, attrs.get("symbol"))
     source = unit = ""
 
     def converted() -> Iterator[Columns]:
         nonlocal source, unit
-        for rows in map(choice.of_symbol, batches):
+        for rows in map(selection.of_symbol, batches):
             source, unit = rows.source, rows.unit
             yield undamaged(_convert(rows, options), rows, report)
 
     for events in by_date(converted()):
-        yield _day(events, source, unit, attrs | {"symbol": choice.symbol})
+        yield _day(events, source, unit, attrs | {"symbol": selection.symbol})
 
 
 def _convert(rows: Rows, options: Options) -> Columns:
@@ -51,10 +51,7 @@ def _convert(rows: Rows, options: Options) -> Columns:
         for price_name, size_name in (names[0::2], names[1::2]):
             price, size = rows.numbers(price_name, optional=True), rows.whole(size_name, 0, optional=True)
             rows.reject(np.isnan(price) & (size > 0), price_name, "is not a price")
-            if (unsized := ~np.isnan(price) & (size == 0)).any():
-                rows.reject(
-                    unsized & np.isnan(rows.numbers(size_name, optional=True)), size_name, "is no size"
-                )
+            rows.reject_blank_sizes(~np.isnan(price) & (size == 0), size_name)
             prices[price_name] = np.where(size > 0, price, np.nan)
             if level <= options.depth(level):
                 columns[price_name], columns[size_name] = prices[price_name], size

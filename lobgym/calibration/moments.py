@@ -1,4 +1,4 @@
-"""The figures on which a fit is compared with its data, in a form that adds up over sessions."""
+"""The moments (summary statistics) on which a fit is compared with its data, additive over sessions."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from lobgym.data.statistics import summary
 from lobgym.data.table import tick_size_of
 
-FIGURES = (
+MOMENTS = (
     "events_per_second",
     "best_queue",
     "volume_per_hour",
@@ -17,24 +17,24 @@ FIGURES = (
     "trend_10s_ticks",
 )
 _TREND_SECONDS, _MOST_SECONDS = 10, 2_000_000
-_POWERS = np.array([2 if name.startswith("volatility") else 1 for name in FIGURES])
+_POWERS = np.array([2 if name.startswith("volatility") else 1 for name in MOMENTS])
 
 
-def figure_sums(session: pd.DataFrame) -> np.ndarray:
-    """Two rows: each figure times the seconds over which it was measured, and those seconds."""
+def moment_sums(session: pd.DataFrame) -> np.ndarray:
+    """Two rows: each moment times the seconds over which it was measured, and those seconds."""
     found = summary(session, ticks=2) | {"trend_10s_ticks": _trend(session)}
-    values = np.array([found[name] for name in FIGURES]) ** _POWERS
+    values = np.array([found[name] for name in MOMENTS]) ** _POWERS
     return np.stack([np.nan_to_num(values), np.isfinite(values)]) * found["seconds"]
 
 
-def figures_from(sums: np.ndarray) -> dict[str, float]:
-    """NaN for a figure that no session was long enough to give."""
+def moments_from(sums: np.ndarray) -> dict[str, float]:
+    """NaN for a moment that no session was long enough to give."""
     values = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)) ** (1 / _POWERS)
-    return dict(zip(FIGURES, values.tolist(), strict=True))
+    return dict(zip(MOMENTS, values.tolist(), strict=True))
 
 
 def last_moved_up(mid: np.ndarray) -> np.ndarray:
-    """Whether the last move of the mid, up to and with each row, was up."""
+    """Whether the last move of the mid, up to and including each row, was up."""
     moves = np.diff(pd.Series(mid).ffill().to_numpy(), prepend=np.nan)
     last = np.maximum.accumulate(np.where(np.abs(moves) > 0, np.arange(len(mid)), 0))
     return moves[last] > 0

@@ -29,7 +29,7 @@ def outcomes(env_id, action, count=400, **options):
 @pytest.mark.parametrize("options", [{}, {"latency": 0.3, "partial_fills": True}, {"wake": 40}])
 def test_accounts_agree_under_random_actions(execution_id, side, options):
     env = gym.make(execution_id, side=side, log=True, taker_fee=0.003, maker_fee=-0.001, **options)
-    market, sign, quantity = env.unwrapped, 1 if side == "buy" else -1, env.unwrapped._task.options.quantity
+    market, sign, quantity = env.unwrapped, 1 if side == "buy" else -1, env.unwrapped.task.options.quantity
     random = np.random.default_rng(0)
     for seed in range(3):
         env.reset(seed=seed)
@@ -69,7 +69,7 @@ def test_minus_ones_wait_for_the_deadline_and_plus_ones_are_a_few_times_the_pace
     _, rewards, info = play(env, IDLE)
     assert len(rewards) == 60
     assert info["forced"] == info["filled"]
-    assert (env.unwrapped.fills()["time"] == env.unwrapped._task.options.horizon).all()
+    assert (env.unwrapped.fills()["time"] == env.unwrapped.task.options.horizon).all()
     assert len(play(env, [1, -1, 0])[1]) == 12
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lobgym.engine.draws import GENERATOR, alias_table, draw, exponential, halves, normal, pick, seed, uniform
-from lobgym.engine.fastmath import exp
-from lobgym.engine.jit import entry
+from lobgym.engine.compile.fastmath import exp
+from lobgym.engine.compile.jit import entry
+from lobgym.engine.rng import GENERATOR, alias_table, draw, exponential, halves, normal, pick, seed, uniform
 
 COUNT = 400_000
 WEIGHTS = np.array([5, 0, 1, 0.01, 20, 3.3])
@@ -35,9 +35,9 @@ def test_the_generator_is_numpys_sfc64(drawn):
     assert (drawn[0] == np.random.SFC64(5).random_raw(100)).all()
 
 
-@pytest.mark.parametrize(("row", "law"), [(0, "uniform"), (1, "expon"), (2, "norm")])
-def test_continuous_laws(drawn, row, law):
-    assert stats.kstest(drawn[1][row], law).pvalue > 1e-3
+@pytest.mark.parametrize(("row", "distribution"), [(0, "uniform"), (1, "expon"), (2, "norm")])
+def test_continuous_distributions(drawn, row, distribution):
+    assert stats.kstest(drawn[1][row], distribution).pvalue > 1e-3
 
 
 def test_the_exponential_has_its_tail_beyond_the_ziggurat(drawn):

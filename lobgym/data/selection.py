@@ -1,4 +1,4 @@
-"""One symbol and one publisher out of a file that may interleave several, and its rows a day at a time."""
+"""Select one symbol and one publisher from a file that may interleave several, and split it into days."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,8 +11,8 @@ from lobgym.data.table import Columns, join, runs
 from lobgym.errors import LobgymError
 
 
-class Choice:
-    """What the rows seen so far turned out to be. A second symbol or publisher is refused."""
+class Selection:
+    """The symbol and publisher of the rows seen so far. A second of either is refused."""
 
     def __init__(self, options: Options, report: Report, symbol: str | None = None) -> None:
         self.options, self.report = options, report
@@ -22,7 +22,7 @@ class Choice:
         self._symbols: set[str] = set()
 
     def of_symbol(self, rows: Rows) -> Rows:
-        """The rows of the chosen symbol. An instrument id serves where there is no symbol, or beside it."""
+        """The rows of the chosen symbol. An instrument id can stand in for a symbol."""
         places, names = np.zeros(len(rows), int), [self._stated]
         if "symbol" in rows.cells:
             places, names = rows.labels("symbol")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobgym.engine.jit import per_model
-from lobgym.engine.ladder import twice_mid
+from lobgym.engine.book import twice_mid
+from lobgym.engine.compile.jit import per_model
 from lobgym.engine.loop import NO_THRESHOLD, run
 from lobgym.engine.tape import NO_TAPE
 from lobgym.market.simulator import Simulator
@@ -14,7 +14,7 @@ from lobgym.models.qr2015.parameters import QR2015, QUEUES
 
 
 @dataclass(frozen=True)
-class Watched:
+class SimulatedStats:
     moves: np.ndarray
     """Of the mid, in ticks, over each window."""
     continuations: int
@@ -33,12 +33,12 @@ class Watched:
     def eta(self) -> float:
         return self.continuations / max(2 * self.alternations, 1)
 
-    def queue_law(self, queue: int) -> np.ndarray:
+    def queue_distribution(self, queue: int) -> np.ndarray:
         return self.third if queue == 2 else self.first_two.sum(axis=1 - queue)
 
 
 @per_model
-def _watch(
+def _accumulate(
     states: np.ndarray,
     tables: np.ndarray,
     tape: np.ndarray,
@@ -70,18 +70,18 @@ def _watch(
         moves[index] = (twice_mid(exchange) - opening) / 2
 
 
-def watch(model: QR2015, window: float, windows: int, seed: int) -> Watched:
-    """One market, left alone for `windows` times `window` seconds."""
+def simulate_stats(model: QR2015, window: float, windows: int, seed: int) -> SimulatedStats:
+    """Simulate one market, with no own orders, for `windows` × `window` seconds."""
     venue = Venue(model, {})
     simulator = Simulator(venue)
     simulator.restart([0], [key_of(seed)])
     lengths = [len(model.independent[queue].add) for queue in range(QUEUES)]
     moves, turns = np.zeros(windows), np.zeros(2, np.int64)
     first_two, third = np.zeros(lengths[:2]), np.zeros(lengths[2])
-    venue.compiled(_watch)(
+    venue.compiled(_accumulate)(
         simulator.states, simulator.tables, NO_TAPE, window, moves, turns, first_two, third
     )
     volume = 3600 * int(simulator.exchange["ledger"]["market_volume"]) / (window * windows)
-    return Watched(
+    return SimulatedStats(
         moves, int(turns[0]), int(turns[1]), volume, first_two / first_two.sum(), third / third.sum()
     )

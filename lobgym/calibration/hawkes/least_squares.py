@@ -39,7 +39,7 @@ def point_estimates(
         )
         mass = _by_source(heights) * _WIDTHS
         masses[kind] = mass / np.maximum(mass.sum(axis=1, keepdims=True) / largest_norm, 1)
-        # Inhibited bins see few events, which must not pass for precision.
+        # Inhibited bins see few events, which must not be mistaken for low variance.
         noise = np.maximum(squares[kind], gram.diagonal() * sums[kind, -1] / gram[-1, -1]) + 1
         spread = noise * np.linalg.inv(correlation).diagonal() / np.maximum(gram.diagonal(), 1e-30) ** 2
         variances[kind] = _by_source(spread) * _WIDTHS**2

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import lobgym
-from lobgym.calibration.qr2015.watch import watch
-from lobgym.models.qr2015.chains import first_two_law, outlook
+from lobgym.calibration.qr2015.simulated_stats import simulate_stats
+from lobgym.models.qr2015.chains import expected_moves, first_two_law
 from lobgym.models.qr2015.parameters import Intensities
 
 
@@ -12,7 +12,7 @@ def distance(one, other):
     return np.abs(one - other).sum() / 2
 
 
-def test_constant_adds_and_linear_cancellations_give_a_poisson_law(toy):
+def test_constant_adds_and_linear_cancellations_give_a_poisson_distribution(toy):
     expected = stats.poisson.pmf(np.arange(13), 3.0 / 0.6)
     assert toy.invariant_law(1) == pytest.approx(expected / expected.sum())
 
@@ -25,14 +25,14 @@ def test_the_intervals_are_the_exact_poisson_ones():
 
 
 @pytest.mark.parametrize("variant", ["I", "poisson"])
-def test_independent_queues_have_the_closed_form_law(variant):
+def test_independent_queues_have_the_closed_form_distribution(variant):
     model = lobgym.load_market("qr2015-msft", {"variant": variant, "theta": 0})
-    watched = watch(model, 60.0, 25_000, seed=0)
+    simulated = simulate_stats(model, 60.0, 25_000, seed=0)
     for queue in range(3):
-        assert distance(watched.queue_law(queue), model.invariant_law(queue)) < 0.01
+        assert distance(simulated.queue_distribution(queue), model.invariant_law(queue)) < 0.01
 
 
-def test_the_book_that_a_user_sees_has_that_law(toy):
+def test_the_book_that_a_user_sees_has_that_distribution(toy):
     events = lobgym.simulate(toy, events=400_000, seed=1)
     first_ask = events["ask"].mode()[0]
     sizes = np.ceil(events["ask_size"].where(events["ask"] == first_ask, 0) / 100).astype(int)
@@ -40,11 +40,11 @@ def test_the_book_that_a_user_sees_has_that_law(toy):
     assert distance(seconds / seconds.sum(), toy.invariant_law(0)) < 0.01
 
 
-def test_model_iia_has_its_generators_law(toy):
+def test_model_iia_has_its_generators_distribution(toy):
     exact = first_two_law(toy)
     assert exact.sum(axis=1) == pytest.approx(toy.invariant_law(0))
     assert distance(exact, np.outer(toy.invariant_law(0), toy.invariant_law(1))) > 0.03
-    assert distance(watch(toy.replace(variant="IIa"), 60.0, 4000, seed=0).first_two, exact) < 0.01
+    assert distance(simulate_stats(toy.replace(variant="IIa"), 60.0, 4000, seed=0).first_two, exact) < 0.01
 
 
 def test_model_iib_adds_less_against_a_long_queue(toy):
@@ -59,15 +59,15 @@ def test_model_iib_adds_less_against_a_long_queue(toy):
 
 
 def test_a_fresh_book_after_every_move_makes_a_random_walk():
-    watched = watch(lobgym.load_market("qr2015-msft"), 60.0, 4000, seed=0)
-    moves = watched.continuations + watched.alternations
-    assert watched.eta == pytest.approx(0.5, abs=3 / moves**0.5)
-    assert watched.volatility**2 == pytest.approx(moves / 4000, rel=0.08)
-    assert abs(watched.moves.mean()) < 3 * watched.volatility / 4000**0.5
+    simulated = simulate_stats(lobgym.load_market("qr2015-msft"), 60.0, 4000, seed=0)
+    moves = simulated.continuations + simulated.alternations
+    assert simulated.eta == pytest.approx(0.5, abs=3 / moves**0.5)
+    assert simulated.volatility**2 == pytest.approx(moves / 4000, rel=0.08)
+    assert abs(simulated.moves.mean()) < 3 * simulated.volatility / 4000**0.5
 
 
 def test_without_redraws_the_price_reverts(toy):
-    assert watch(toy.replace(theta=1), 60.0, 500, seed=0).eta < 0.3
+    assert simulate_stats(toy.replace(theta=1), 60.0, 500, seed=0).eta < 0.3
 
 
 @pytest.mark.parametrize("theta_reinit", [1.0, 0.5])
@@ -84,13 +84,13 @@ def test_the_outlook_is_the_mean_price_move(toy, theta_reinit):
     sizes = [
         np.ceil(book[name][chosen] / 100).astype(int).clip(upper=12) for name in ("bid_size", "ask_size")
     ]
-    expected = outlook(model).by_queues[*sizes].mean()
+    expected = expected_moves(model).by_queues[*sizes].mean()
     assert expected > 0.2
     assert (mid[later] - mid[now])[chosen].mean() == pytest.approx(expected, abs=0.06)
 
 
 def test_the_state_is_small():
-    assert lobgym.Market("qr2015-msft")._simulator.states.nbytes < 64_000
+    assert lobgym.Market("qr2015-msft").simulator.states.nbytes < 64_000
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""How far the mid has yet to move from a given book, on average: a micro-price, measured on the model itself.
+"""The micro-price: the expected future move of the mid from a given book, measured on the model itself.
 
 It is the least-squares fixed point of "the move over the next rows, plus what is expected from there".
 """
@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lobgym.calibration.figures import last_moved_up
+from lobgym.calibration.moments import last_moved_up
 from lobgym.calibration.qr.refine import RUN_EVENTS
 from lobgym.models.qr.parameters import QR, QUEUE_NODES, SPREAD_CLASSES
 from lobgym.montecarlo.simulate import simulate
 
 _RUNS, _ROWS_AHEAD = 12, 100
-_SMOOTHING = 1000.0  # in rows: where fewer have been seen, the table is carried on from its neighbours
+_SMOOTHING = 1000.0  # in rows: a node with fewer is extrapolated from its neighbours
 _SHAPE = (SPREAD_CLASSES, QUEUE_NODES, QUEUE_NODES)
 
 
