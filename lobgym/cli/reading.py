@@ -47,6 +47,12 @@ SkipDamaged = Annotated[
 ]
 
 
+def given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The reading options that the user set, from a command's `locals()`."""
+    names = ("symbol", "publisher", "start", "end", "tick_size", "timezone", "skip_damaged")
+    return {name: value for name in names if (value := arguments[name]) is not None and value is not False}
+
+
 def print_report(report: dict[str, Any]) -> None:
     """Show on standard error the rows kept and dropped: a table's `attrs["report"]`."""
     from lobgym.data.report import describe_report

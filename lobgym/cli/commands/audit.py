@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -39,13 +39,8 @@ def command(
         raise LobgymError(f"--own-flow {own_flow} contradicts --set own_flow={options['own_flow']}")
     checked(MarketOptions, options, "option")  # so that none is taken for an argument of `audit`
     with executor_at(scheduler) as executor:
-        where: dict[str, Any] = {
-            "workers": workers,
-            "executor": executor,
-            "checkpoint": checkpoint,
-            "progress": True,
-        }
-        table = audit(market, seed, size=size, effort=effort, only=only, **where, **options)
+        options |= {"workers": workers, "executor": executor, "checkpoint": checkpoint, "progress": True}
+        table = audit(market, seed, size=size, effort=effort, only=only, **options)
     passed = bool(table["passed"].all())
     if as_json:
         print_json(table, market=market, seed=seed, passed=passed, **table.attrs)

@@ -60,20 +60,9 @@ def command(
     whole_number("workers", workers, 1, MAX_WORKERS)
     if out is not None:
         _check_output(out, [*files, *([impact_curve] if impact_curve else [])])
-    flags: dict[str, Any] = {
-        "method": method,
-        "seed": seed,
-        "impact_curve": impact_curve,
-        "description": description,
-        "symbol": symbol,
-        "publisher": publisher,
-        "start": start,
-        "end": end,
-        "tick_size": tick_size,
-        "timezone": timezone,
-        "skip_damaged": skip_damaged or None,
-    }
-    given = {name: value for name, value in flags.items() if value is not None}
+    flags = {"method": method, "seed": seed, "impact_curve": impact_curve, "description": description}
+    given: dict[str, Any] = reading.given(locals())
+    given |= {name: value for name, value in flags.items() if value is not None}
     options = {"progress": True, **options_from(settings)}
     if twice := sorted({*given, "model", "data", "executor"} & options.keys()):
         raise LobgymError(f"{twice[0]} is given twice: leave it out of --set")

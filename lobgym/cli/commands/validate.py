@@ -43,22 +43,8 @@ def command(
     options = options_from(settings)
     for name in options.keys() - {"params", "levels"}:
         raise unknown("option", name, ["params", "levels"])
-    result = validate(
-        market,
-        files,
-        holdout=holdout,
-        seconds=seconds,
-        seed=seed,
-        progress=True,
-        symbol=symbol,
-        publisher=publisher,
-        start=start,
-        end=end,
-        tick_size=tick_size,
-        timezone=timezone,
-        skip_damaged=skip_damaged,
-        **options,
-    )
+    options |= reading.given(locals())
+    result = validate(market, files, holdout=holdout, seconds=seconds, seed=seed, progress=True, **options)
     if out is not None:
         result.save(out)
     reading.print_report(result.rows)

@@ -8,10 +8,9 @@ import pandas as pd
 from lobgym.calibration.qr.feedback import PAPER_DURATION, paper_shape
 from lobgym.models.qr.tables import exponential_sum
 from lobgym.montecarlo.impact import impact
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, agrees_on_msft, holds_on_msft, panels
 
 MARKET = "qr-msft-paper"
-SHAPE = on_another_stock("MSFT")
 _TABLE_1 = np.array([0, 1.9e-4, 0, 6.5e-4, 0, 0, 0.039, 0.398, 0.394, 0.124, 0.036, 0.009])
 _OFF_TARGET = (
     "With the paper's kernel, MSFT's impact decays more slowly than the target at first, and m is held short "
@@ -55,32 +54,22 @@ def feedback(run: Run) -> Findings:
     without = impact(MARKET, paths=run.size(200, 4000), params={"m": 0}, **settings)
     fed = impact(MARKET, paths=run.size(900, 24_000), **settings)
     rows = [
-        agrees(
-            "No feedback: share of the peak at half time", 0.5, *_share(without, 300), within=0.02, note=SHAPE
+        agrees_on_msft(
+            "No feedback: share of the peak at half time", 0.5, *_share(without, 300), within=0.02
         ),
-        agrees(
-            "No feedback: share of the peak at 60 min", 1.0, *_share(without, 3600), within=0.02, note=SHAPE
-        ),
-        holds(
-            "Feedback: share of the peak at half time", "concave", *_share(fed, 300), above=0.5, note=SHAPE
-        ),
-        holds(
-            "Feedback: share of the peak at 60 min",
-            "partial reversion",
-            *_share(fed, 3600),
-            above=0,
-            below=1,
-            note=SHAPE,
+        agrees_on_msft("No feedback: share of the peak at 60 min", 1.0, *_share(without, 3600), within=0.02),
+        holds_on_msft("Feedback: share of the peak at half time", "concave", *_share(fed, 300), above=0.5),
+        holds_on_msft(
+            "Feedback: share of the peak at 60 min", "partial reversion", *_share(fed, 3600), above=0, below=1
         ),
     ]
     if not run.quick:  # a quick run's error would let any curve pass
         rows += [
-            agrees(
+            agrees_on_msft(
                 f"Against the target shape at {seconds // 60} min",
                 float(paper_shape(np.array(seconds))),
                 *_share(fed, seconds),
                 within=0.1,
-                note=SHAPE,
                 why=_OFF_TARGET,
             )
             for seconds in (300, 1200, 3600)

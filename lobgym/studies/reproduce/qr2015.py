@@ -7,10 +7,19 @@ from lobgym.models import load_market
 from lobgym.models.qr2015.chains import first_two_law
 from lobgym.models.qr2015.parameters import QR2015, QUEUES, VARIANTS
 from lobgym.studies.fill_probability import fill_probability
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, difference, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import (
+    MSFT,
+    Findings,
+    Run,
+    agrees,
+    agrees_on_msft,
+    difference,
+    holds,
+    holds_on_msft,
+    panels,
+)
 
 MARKET = "qr2015-msft"
-MSFT = on_another_stock("MSFT")
 _MINUTE = 60.0
 
 
@@ -36,19 +45,14 @@ def intensities(run: Run) -> Findings:
     axes[0].legend()
     first = preset().independent[0]
     rows = [
-        holds(
-            "Trades at a first queue of 8 over those at 1",
-            "falls",
-            first.trade[8] / first.trade[1],
-            below=1,
-            note=MSFT,
+        holds_on_msft(
+            "Trades at a first queue of 8 over those at 1", "falls", first.trade[8] / first.trade[1], below=1
         ),
-        holds(
+        holds_on_msft(
             "Cancellations at a first queue of 8 over those at 1",
             "rises",
             first.cancel[8] / first.cancel[1],
             above=1,
-            note=MSFT,
         ),
     ]
     return Findings("Intensities", rows, [figure], "Figure 2, from the preset, with 95% intervals.")
@@ -84,12 +88,11 @@ def invariant_distributions(run: Run) -> Findings:
         agrees(
             "Model IIa, two queues: distance from the exact distribution", 0, _distance(*joints), within=0.02
         ),
-        holds(
+        holds_on_msft(
             "Poisson baseline's distance from the data's first queue",
             "large",
             _distance(poisson.invariant_law(0), np.array(statistics["queue_laws"][0])),
             above=0.1,
-            note=MSFT,
         ),
         holds(
             "The same distance by the paper's estimator",
@@ -133,37 +136,24 @@ def execution_probabilities(run: Run) -> Findings:
 
     usual = 1, 1
     rows = [
-        holds(
-            "Fill probability: short queue ahead minus long",
-            "higher",
-            *gain("I", (0, 1), (2, 1)),
-            above=0,
-            note=MSFT,
+        holds_on_msft(
+            "Fill probability: short queue ahead minus long", "higher", *gain("I", (0, 1), (2, 1)), above=0
         ),
-        holds(
-            "Fill probability: long opposite queue minus short",
-            "higher",
-            *gain("I", (1, 2), (1, 0)),
-            above=0,
-            note=MSFT,
+        holds_on_msft(
+            "Fill probability: long opposite queue minus short", "higher", *gain("I", (1, 2), (1, 0)), above=0
         ),
         *(
-            agrees(
+            agrees_on_msft(
                 f"Fill probability: Model {variant} minus Model I",
                 0,
                 *gain(variant, usual, usual),
                 within=0.1,
-                note=MSFT,
                 why="On MSFT a long queue drains the opposite one, which only Model IIb sees.",
             )
             for variant in ("IIa", "IIb")
         ),
-        holds(
-            "Fill probability: Poisson minus Model I",
-            "higher",
-            *gain("poisson", usual, usual),
-            above=0,
-            note=MSFT,
+        holds_on_msft(
+            "Fill probability: Poisson minus Model I", "higher", *gain("poisson", usual, usual), above=0
         ),
     ]
     text = "Figure 9: a bid of one event size, until the mid moves. Models are compared at queues of 5 to 8."
@@ -204,51 +194,42 @@ def volatility_and_eta(run: Run) -> Findings:
     real_moves = (statistics["continuations"] + statistics["alternations"]) / statistics["minutes"]
     volatility, eta = data.values()
     rows = [
-        holds(
+        holds_on_msft(
             "Volatility: θ = 1 minus θ = 0.2, ticks",
             "rises",
             *difference(_volatility(grid[1, 1]), _volatility(grid[0.2, 1])),
             above=0,
-            note=MSFT,
         ),
-        holds(
+        holds_on_msft(
             "Volatility: θ_reinit = 1 minus 0, ticks",
             "rises",
             *difference(_volatility(grid[1, 1]), _volatility(mechanical)),
             above=0,
-            note=MSFT,
         ),
-        holds(
+        holds_on_msft(
             "Maximal mechanical volatility over the data's",
             5 / 14,
             *np.divide(_volatility(mechanical), volatility),
             below=0.75,
-            note=MSFT,
         ),
-        holds(
-            "η without redraws over the data's",
-            0.08 / 0.39,
-            *np.divide(_eta(mechanical), eta),
-            below=0.5,
-            note=MSFT,
+        holds_on_msft(
+            "η without redraws over the data's", 0.08 / 0.39, *np.divide(_eta(mechanical), eta), below=0.5
         ),
-        agrees(
+        agrees_on_msft(
             "Price changes without redraws over the data's",
             1,
             moves / minutes / real_moves,
             within=0.3,
-            note=MSFT,
             why="The preset's queues are sped up, or Model III could not reach MSFT's volatility.",
         ),
-        agrees(
+        agrees_on_msft(
             "Fitted 60 s volatility against MSFT's, ticks",
             volatility,
             *_volatility(fitted),
             within=0.2 * volatility,
             errors=0,
-            note=MSFT,
         ),
-        agrees("Fitted η against MSFT's", eta, *_eta(fitted), within=0.2 * eta, errors=0, note=MSFT),
+        agrees_on_msft("Fitted η against MSFT's", eta, *_eta(fitted), within=0.2 * eta, errors=0),
     ]
     return Findings("Volatility and η", rows, [figure], f"Figure 10, with {minutes:,} minutes per point.")
 

@@ -14,8 +14,8 @@ from lobgym.agents import make
 from lobgym.agents.observations import Observations
 from lobgym.montecarlo.impact import impact
 from lobgym.studies.benchmark import benchmark
-from lobgym.studies.reproduce.qr2015 import MARKET, MSFT, preset
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, estimate, holds, panels
+from lobgym.studies.reproduce.qr2015 import MARKET, preset
+from lobgym.studies.reproduce.rows import Findings, Run, agrees_on_msft, estimate, holds_on_msft, panels
 from lobgym.tasks.registry import make_task
 
 _ENV = "lobgym/QR2015-Execution-v0"
@@ -58,36 +58,29 @@ def tactics(run: Run) -> Findings:
         one.hist(costs, bins=run.size(12, 40), density=True, histtype="step", label=list(_TACTICS))
         one.legend()
     rows = [
-        holds(
-            "Passive share under S1: T2 minus T1",
-            "higher",
-            *t2_less_t1("S1", "passive_share"),
-            above=0,
-            note=MSFT,
+        holds_on_msft(
+            "Passive share under S1: T2 minus T1", "higher", *t2_less_t1("S1", "passive_share"), above=0
         ),
-        holds(
+        holds_on_msft(
             "Cost against VWAP under S1: T2 minus T1, bps",
             "lower",
             *t2_less_t1("S1", "vwap_slippage_bps"),
             below=0,
-            note=MSFT,
         ),
     ]
     if "S2" in schedules:
         rows += [
-            holds(
+            holds_on_msft(
                 "Cost against arrival under S2: T2 minus T1, bps",
                 "slightly higher",
                 *t2_less_t1("S2", "shortfall_bps"),
                 above=0,
-                note=MSFT,
             ),
-            holds(
+            holds_on_msft(
                 "Cost of drift under S2: T2 minus T1, ticks",
                 "higher",
                 *t2_less_t1("S2", "drift_cost_ticks"),
                 above=0,
-                note=MSFT,
             ),
         ]
     text = (
@@ -128,19 +121,17 @@ def impact_profiles(run: Run) -> Findings:
         one.set_xlabel("seconds")
         small, large = moves[tactic, 5], moves[tactic, 60]
         rows += [
-            holds(
+            holds_on_msft(
                 f"{tactic} impact in size: at 5 minus a twelfth of that at 60",
                 "concave",
                 *estimate(small[-1] - large[-1] / 12),
                 above=0,
-                note=MSFT,
             ),
-            holds(
+            holds_on_msft(
                 f"{tactic} impact in time: at a third minus a third of the last",
                 "concave",
                 *estimate(small[_PROFILE_SECONDS // 3] - small[-1] / 3),
                 above=0,
-                note=MSFT,
             ),
         ]
     early = {
@@ -151,27 +142,24 @@ def impact_profiles(run: Run) -> Findings:
     )
     peak, last = after.loc[after["time"] == 20, "impact_ticks"].iloc[0], after.iloc[-1]
     rows += [
-        holds(
+        holds_on_msft(
             "T1: share of the impact made in a quarter of the slice",
             "nearly all",
             *estimate(early["T1"]),
             above=0.75,
-            note=MSFT,
         ),
-        holds(
+        holds_on_msft(
             "T2: share of the impact made in a quarter of the slice",
             "progressive",
             *estimate(early["T2"]),
             below=0.5,
-            note=MSFT,
         ),
-        agrees(
+        agrees_on_msft(
             "Share of a TWAP's impact left 100 s after it",
             1,
             last["impact_ticks"] / peak,
             last["stderr"] / peak,
             within=0.1,
-            note=MSFT,
         ),
     ]
     text = f"Figure 12: one slice of {_PROFILE_SECONDS} s, {paths:,} times, with a decision every second."

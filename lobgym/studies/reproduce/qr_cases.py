@@ -12,16 +12,7 @@ from lobgym.envs.rollout import play_episodes
 from lobgym.envs.seeds import first_keys
 from lobgym.models import load_market
 from lobgym.studies.benchmark import benchmark
-from lobgym.studies.reproduce.rows import (
-    UNEXPLAINED,
-    Findings,
-    Row,
-    Run,
-    estimate,
-    holds,
-    on_another_stock,
-    panels,
-)
+from lobgym.studies.reproduce.rows import UNEXPLAINED, Findings, Row, Run, estimate, holds_on_msft, panels
 from lobgym.tasks.registry import make_task
 
 if TYPE_CHECKING:
@@ -86,7 +77,7 @@ def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarra
 
 def _claim(name: str, published: str, samples: np.ndarray, why: str = UNEXPLAINED) -> Row:
     """The claim that the mean of these per-episode values is above 0."""
-    return holds(name, published, *estimate(samples), above=0, note=on_another_stock("MSFT"), why=why)
+    return holds_on_msft(name, published, *estimate(samples), above=0, why=why)
 
 
 def _draw(axes: "Axes", places: Any, curves: Mapping[str, np.ndarray], x: str, y: str) -> None:

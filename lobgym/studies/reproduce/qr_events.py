@@ -8,8 +8,16 @@ from lobgym.calibration.qr.mixtures import GAP_BINS, LOG_GAPS, gap_bins, latency
 from lobgym.calibration.qr.transitions import Transitions, transitions
 from lobgym.models.qr.parameters import TRADE
 from lobgym.montecarlo.simulate import simulate
-from lobgym.studies.reproduce.qr import MARKET, SHAPE
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, difference, estimate, holds, panels
+from lobgym.studies.reproduce.qr import MARKET
+from lobgym.studies.reproduce.rows import (
+    Findings,
+    Run,
+    agrees_on_msft,
+    difference,
+    estimate,
+    holds_on_msft,
+    panels,
+)
 
 _LATENCY, _PEAK = 29e-6, (20e-6, 50e-6)  # seconds
 _IMBALANCE_EDGES = np.linspace(-1, 1, 11)
@@ -26,45 +34,29 @@ def events(run: Run) -> Findings:
     trades, other_trades = mean("trades"), mean("trades", exponential)
     mode = latency_mode(mixture["gaps"].sum(axis=0)).get("mode", np.nan)
     rows = [
-        agrees("Adds and cancels, % of events", 97, *mean("adds and cancels"), within=2, note=SHAPE),
-        agrees(
-            "Trades, % of events",
-            2,
-            *trades,
-            within=1,
-            note=SHAPE,
-            why=f"{_WIDE_SPREAD} With them, trades are 1.9%.",
+        agrees_on_msft("Adds and cancels, % of events", 97, *mean("adds and cancels"), within=2),
+        agrees_on_msft(
+            "Trades, % of events", 2, *trades, within=1, why=f"{_WIDE_SPREAD} With them, trades are 1.9%."
         ),
-        holds("Imbalance before trades: outer over inner bins", "U-shaped", *mean("u"), above=1, note=SHAPE),
-        holds(
+        holds_on_msft("Imbalance before trades: outer over inner bins", "U-shaped", *mean("u"), above=1),
+        holds_on_msft(
             "|Imbalance| before fast trades, minus slow ones",
             "more extreme",
             *mean("fast imbalance"),
             above=0,
-            note=SHAPE,
         ),
-        agrees(
+        agrees_on_msft(
             "Mode of the gaps, log10 of nanoseconds",
             4.47,
             np.log10(mode) + 9,
             within=0.2,
-            note=SHAPE,
             why=f"{_WIDE_SPREAD} With them the mode is at 4.4.",
         ),
-        agrees("Gaps under 29 µs, %", 25, *mean("fast"), within=10, note=SHAPE, why=_BURSTIER),
-        holds(
-            "The same on the exponential clock, %",
-            "no clustering",
-            *mean("fast", exponential),
-            below=5,
-            note=SHAPE,
+        agrees_on_msft("Gaps under 29 µs, %", 25, *mean("fast"), within=10, why=_BURSTIER),
+        holds_on_msft(
+            "The same on the exponential clock, %", "no clustering", *mean("fast", exponential), below=5
         ),
-        agrees(
-            "The clock leaves the share of trades alone, %",
-            0,
-            *difference(trades, other_trades),
-            note=SHAPE,
-        ),
+        agrees_on_msft("The clock leaves the share of trades alone, %", 0, *difference(trades, other_trades)),
     ]
     figure, (imbalances, gaps) = panels("Imbalance before trades", "Gaps between events")
     for name in ("all", "fast", "slow"):

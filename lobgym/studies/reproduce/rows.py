@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -114,6 +115,10 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 def on_another_stock(ours: str) -> str:
     """The note for a row whose paper used data that are not public."""
     return f"Qualitative check on another stock ({ours})."
+
+
+MSFT = on_another_stock("MSFT")
+agrees_on_msft, holds_on_msft = partial(agrees, note=MSFT), partial(holds, note=MSFT)
 
 
 def panels(*titles: str) -> tuple["Figure", list["Axes"]]:
