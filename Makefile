@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints-dev.txt
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint test-bounds test-install speed
+.PHONY: demo test lint docs test-bounds test-install speed
 
 demo: $(INSTALLED)
 	$(BIN)/lobgym demo
@@ -18,6 +18,9 @@ lint: $(INSTALLED)
 	rm -rf build/layers && mkdir -p build/layers  # laid out as in the wheel, with agents/ inside
 	cp -r lobgym build/layers && cp -r agents build/layers/lobgym
 	cd build/layers && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 # numba checks no index unless told to.
 test-bounds: $(INSTALLED)

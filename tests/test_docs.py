@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 import typer
 
+import lobgym
 from lobgym.cli import build_app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -48,3 +49,10 @@ def test_commands_parse(page):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
+    packages = lobgym, lobgym.agents, lobgym.plots
+    public = {f"{package.__name__}.{name}" for package in packages for name in package.__all__}
+    assert set(re.findall(r"heading: (lobgym\.\S+)", page)) == public
