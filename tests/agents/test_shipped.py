@@ -23,7 +23,7 @@ def test_a_shipped_policy_is_small_and_fits_its_environment_as_it_comes(env_id):
 
 @pytest.mark.parametrize(("env_id", "episodes"), list(zip(EXECUTION, (300, 3000, 5000), strict=True)))
 def test_a_shipped_policy_beats_twap(env_id, episodes):
-    """Each count puts the gain in docs/policies.md five standard errors or more from zero."""
+    """Each count puts the gain in docs/reference/agents.md five standard errors or more from zero."""
     table = lobgym.summarize(lobgym.benchmark(env_id, ["twap", "ppo"], episodes, seed=0))
     assert table["difference_low"].iloc[1] > 0
 

@@ -42,7 +42,7 @@ def test_a_policy_acts_as_it_did(path):
 
 
 def test_the_public_names_are_those_in_the_manual():
-    manual = (HERE.parent.parent / "docs" / "interface.md").read_text(encoding="utf-8")
+    manual = (HERE.parent.parent / "docs" / "reference" / "interface.md").read_text(encoding="utf-8")
     public = {
         (package, name) for package in (lobgym, lobgym.agents, lobgym.plots) for name in package.__all__
     }
