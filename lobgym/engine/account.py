@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from lobgym.engine.book import twice_mid
 from lobgym.engine.compile.jit import inline
+from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import BID
 
@@ -27,4 +27,6 @@ def fees(exchange: Record) -> Any:
 @inline
 def wealth(exchange: Record) -> Any:
     """Cash and position at the mid, after fees, in ticks x shares."""
-    return (2 * exchange.ledger.cash + exchange.ledger.position * twice_mid(exchange)) / 2 - fees(exchange)
+    return (2 * exchange.ledger.cash + exchange.ledger.position * quoted_twice_mid(exchange)) / 2 - fees(
+        exchange
+    )

@@ -1,4 +1,4 @@
-"""The order book: reading it, and maintaining its best prices and known depth."""
+"""The order book as other traders see it: reading it, and maintaining its best prices and known depth."""
 
 from typing import Any
 
@@ -25,12 +25,6 @@ def touch(exchange: Record, side: int) -> Any:
 
 
 @inline
-def imbalance(exchange: Record) -> Any:
-    bids, asks = touch(exchange, BID), touch(exchange, ASK)
-    return (bids - asks) / (bids + asks)
-
-
-@inline
 def others_at(exchange: Record, side: int, level: int) -> Any:
     """Other traders' shares at any level: 0 where they are unknown."""
     known = exchange.best[side] <= level <= exchange.edge[side]
@@ -45,6 +39,12 @@ def own_at(exchange: Record, side: int, level: int) -> int:
         if order.side == side and order.level == level:
             total += order.left
     return total
+
+
+@inline
+def visible_own(exchange: Record, side: int, level: int) -> Any:
+    """Own shares that other traders react to."""
+    return own_at(exchange, side, level) if exchange.rules.paper_flow else 0
 
 
 @inline
@@ -100,15 +100,15 @@ def improve(exchange: Record, side: int, level: int) -> None:
 @jit
 def settle(exchange: Record, side: int) -> None:
     """Find the best level again, after shares have left it. A side never runs out."""
-    level = exchange.best[side]
-    while exchange.others[side, level & RING_MASK] == 0 and level != exchange.own_best[side]:
+    level, own = exchange.best[side], exchange.own_best[side] if exchange.rules.paper_flow else FAR
+    while exchange.others[side, level & RING_MASK] == 0 and level != own:
         level += 1
         if level > exchange.edge[side]:
             exchange.best[side] = level - DEPTH_DISTRIBUTIONS  # so that it is drawn as a deep queue
             move_edge(exchange, side, level, True)
         exchange.last_move = 2 * side - 1
     exchange.best[side] = level
-    exchange.own_touch[side] = own_at(exchange, side, level)
+    exchange.own_touch[side] = visible_own(exchange, side, level)
     if exchange.rules.kept_levels:
         move_edge(exchange, side, level + exchange.rules.kept_levels - 1, True)
 
@@ -116,12 +116,13 @@ def settle(exchange: Record, side: int) -> None:
 @jit
 def clear(exchange: Record) -> None:
     """Empty the book, own orders included. The caller must lay a new one."""
-    exchange.open_count = 0
+    exchange.open_count = exchange.accounted_position = 0
+    exchange.owed, exchange.disturbed = 0.0, False
     for side in range(2):
         for level in range(exchange.best[side], exchange.edge[side] + 1):
             exchange.others[side, level & RING_MASK] = 0
         exchange.own_touch[side] = 0
-        exchange.own_best[side] = FAR
+        exchange.own_best[side], exchange.crossing[side] = FAR, -FAR
 
 
 @jit

@@ -4,13 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import imbalance
+from lobgym.engine.book import others_at
 from lobgym.engine.compile.jit import jit, per_model
-from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, on_own_order, run
-from lobgym.engine.matching import trade
+from lobgym.engine.hooks import expected_price, on_own_order
+from lobgym.engine.impact import enter
+from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
+from lobgym.engine.matching import match
 from lobgym.engine.own_orders import rest, resting_shares, shrink
+from lobgym.engine.quotes import best_quote, imbalance
 from lobgym.engine.rng import Record, halves, uniform
-from lobgym.engine.state import ADD, BID, CANCEL, FAR, FILL_BINS, LATENCY_QUANTILES, MAX_OPEN_ORDERS, TRADE
+from lobgym.engine.state import (
+    ADD,
+    BID,
+    CANCEL,
+    FAR,
+    FILL_BINS,
+    LATENCY_QUANTILES,
+    MAX_OPEN_ORDERS,
+    PAPER_RACE,
+    RIVAL_RACE,
+    TRADE,
+)
 from lobgym.engine.tape import record
 
 AT_MARKET = -FAR  # the level of an order without a limit
@@ -61,13 +75,19 @@ def submit(
     """
     exchange = state.exchange
     exchange.last_id += 1
-    filled = trade(exchange, tape, 1 - side, size, -level, exchange.last_id)
-    if filled:
+    paper = exchange.rules.paper_flow
+    accounted = not paper and size > 0 and level + exchange.best[1 - side] <= 0
+    before = expected_price(state, tables) if accounted else 0.0
+    filled = match(exchange, tape, 1 - side, size, -level, exchange.last_id)
+    if accounted:
+        enter(state, tables, before, 0)
+    elif filled:
         on_own_order(state, tables, TRADE, 1 - side, 0, filled)
     if stays and filled < size and exchange.open_count < MAX_OPEN_ORDERS:
         distance = level - exchange.best[side]
         rest(exchange, tape, exchange.last_id, side, level, size - filled)
-        on_own_order(state, tables, ADD, side, distance, size - filled)
+        if paper:
+            on_own_order(state, tables, ADD, side, distance, size - filled)
     return filled
 
 
@@ -82,13 +102,16 @@ def send(
     """
     exchange = state.exchange
     sign = 1 if side == BID else -1
-    racing = level != AT_MARKET and level + exchange.best[1 - side] <= 0
-    signal = sign * imbalance(exchange)
+    racing = level != AT_MARKET and level + best_quote(exchange, 1 - side) <= 0
+    signal, target = sign * imbalance(exchange), exchange.best[1 - side]
+    queue = others_at(exchange, 1 - side, target)
     gap = travel(state, tables, tape)
     size = min(size, cap - sign * exchange.ledger.position)
     if size <= 0:
         return 0
-    if racing and gap != UNCONTESTED and exchange.rules.contested:
+    race = exchange.rules.race
+    rival = exchange.best[1 - side] != target or others_at(exchange, 1 - side, target) < queue
+    if racing and gap != UNCONTESTED and (race == PAPER_RACE or (race == RIVAL_RACE and rival)):
         size = contest(exchange, size, gap, signal)
     filled = submit(state, tables, tape, side, level, size, stays)
     exchange.ledger.aggressive_orders += racing or level == AT_MARKET
@@ -104,7 +127,8 @@ def cancel(state: Record, tables: Record, tape: np.ndarray, slot: int, size: int
     distance = level - exchange.best[side]
     shrink(exchange, slot, size)
     record(exchange, tape, CANCEL, side, level, size, order_id)
-    on_own_order(state, tables, CANCEL, side, distance, size)
+    if exchange.rules.paper_flow:
+        on_own_order(state, tables, CANCEL, side, distance, size)
 
 
 @per_model

@@ -1,15 +1,20 @@
-"""What can happen to the book. A model makes its market out of `post`, `withdraw` and `trade`."""
+"""What can happen to the book. A model makes its market out of `post`, `withdraw` and `trade`.
+
+One rule holds for own resting orders in every model. Other traders steer by one another's orders alone, and
+trade with own orders that they reach, by price and time priority. So a model need not know of the agent.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from lobgym.engine.account import book_fill
-from lobgym.engine.book import improve, others_at, settle, twice_mid
+from lobgym.engine.book import improve, move_edge, others_at, settle
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.own_orders import first_at, shrink
+from lobgym.engine.quotes import best_quote, quoted_twice_mid
 from lobgym.engine.rng import Record
-from lobgym.engine.state import ADD, ASK, CANCEL, RING_MASK, TRADE
+from lobgym.engine.state import ADD, ASK, CANCEL, FAR, RING_MASK, TRADE
 from lobgym.engine.tape import ALL_ROWS, record
 
 
@@ -21,7 +26,7 @@ def adjust(exchange: Record, tape: np.ndarray, side: int, level: int, change: in
     """
     before = exchange.others[side, level & RING_MASK]
     simple = (before + change > 0) | ((before + change == 0) & (level > exchange.best[side]))
-    if simple & (exchange.taping != ALL_ROWS) & (exchange.open_count == 0):
+    if simple & (exchange.taping != ALL_ROWS) & ((level < exchange.own_best[side]) | (change > 0)):
         exchange.others[side, level & RING_MASK] = before + change
         return True
     if change > 0:
@@ -31,11 +36,16 @@ def adjust(exchange: Record, tape: np.ndarray, side: int, level: int, change: in
 
 @jit
 def post(exchange: Record, tape: np.ndarray, side: int, level: int, size: int) -> bool:
-    """Another trader's order joins the back of a queue. Void if it would cross, or lies past the edge."""
+    """Another trader's order joins the back of a queue. Void if it would cross, or lies past the edge.
+
+    If it crosses only own orders, it trades with them when the event is over: see `uncross`.
+    """
     if level + exchange.best[1 - side] <= 0 or level > exchange.edge[side] or size <= 0:
         return False
     if level < exchange.best[side]:
         improve(exchange, side, level)
+    if level + exchange.own_best[1 - side] <= 0:
+        exchange.crossing[side], exchange.disturbed = max(exchange.crossing[side], level), True
     exchange.others[side, level & RING_MASK] += size
     record(exchange, tape, ADD, side, level, size, 0)
     return True
@@ -60,44 +70,111 @@ def withdraw(exchange: Record, tape: np.ndarray, side: int, level: int, size: in
 
 
 @jit
-def trade(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int, taker: int) -> int:
+def trade(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int) -> int:
+    """Another trader takes up to `size` shares from `side`, as deep as level `limit`. Returns how many.
+
+    The shares that it takes from own orders displace as many of other traders', who cancel them. Their book
+    is then what it would have been without the agent, so such a fill moves the price only by way of the
+    impact account.
+    """
+    left = size
+    while left > 0 and exchange.best[side] <= limit:
+        level, made = exchange.best[side], exchange.ledger.made
+        shares = min(left, exchange.others[side, level & RING_MASK] + exchange.own_touch[side])
+        left -= match(exchange, tape, side, shares, level, 0)
+        if exchange.ledger.made != made and not exchange.rules.paper_flow:
+            withdraw(exchange, tape, side, level, exchange.ledger.made - made)
+            exchange.disturbed = True
+    return size - left
+
+
+@jit
+def match(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int, taker: int) -> int:
     """Take up to `size` shares from `side`, front first, as deep as level `limit`. Returns how many.
 
     `taker` is an own order's id, or 0 for another trader. The agent cannot trade with itself: its resting
     order is cancelled instead.
     """
-    left, mid, ledger = size, twice_mid(exchange), exchange.ledger
-    while left > 0 and exchange.best[side] <= limit:
-        level = exchange.best[side]
-        slot = first_at(exchange, side, level)
-        in_front = exchange.others[side, level & RING_MASK]
+    left, mid, ledger = size, quoted_twice_mid(exchange), exchange.ledger
+    while left > 0 and best_quote(exchange, side) <= limit:
+        level = best_quote(exchange, side)
+        slot, in_front = first_at(exchange, side, level), others_at(exchange, side, level)
         if slot >= 0:
             in_front = min(in_front, int(exchange.orders[slot].ahead + 0.5))
         if in_front > 0:
-            shares, order_id = min(left, in_front), -taker
-            exchange.others[side, level & RING_MASK] -= shares
-            for behind in range(exchange.open_count):
-                order = exchange.orders[behind]
-                if order.side == side and order.level == level:
-                    order.ahead = max(order.ahead - shares, 0.0)
-            if exchange.others[side, level & RING_MASK] == 0:
-                settle(exchange, side)
+            shares = min(left, in_front)
+            _remove_front(exchange, side, level, shares)
             if taker:
                 book_fill(exchange, 1 - side, -level, shares, mid)
                 ledger.taken += shares
+            _record_trade(exchange, tape, side, level, shares, -taker)
+        elif taker:
+            order_id, cancelled, shares = exchange.orders[slot].id, exchange.orders[slot].left, 0
+            shrink(exchange, slot, cancelled)
+            record(exchange, tape, CANCEL, side, level, cancelled, order_id)
         else:
-            order_id, shares = exchange.orders[slot].id, exchange.orders[slot].left
-            shares = shares if taker else min(left, shares)
-            shrink(exchange, slot, shares)
-            if taker:
-                record(exchange, tape, CANCEL, side, level, shares, order_id)
-                continue
-            book_fill(exchange, side, level, shares, mid)
-            ledger.made += shares
-        sign = 1 if side == ASK else -1
+            shares = min(left, exchange.orders[slot].left)
+            _fill_resting(exchange, tape, slot, shares, mid)
         left -= shares
-        ledger.market_volume += shares
-        ledger.market_value += float(sign * level) * shares
-        ledger.others_flow += 0 if taker else sign * shares
-        record(exchange, tape, TRADE, side, level, shares, order_id)
     return size - left
+
+
+@jit
+def uncross(exchange: Record, tape: np.ndarray) -> None:
+    """Other traders' new orders trade with the own orders that they cross, at those orders' prices."""
+    for side in range(2):
+        if exchange.crossing[side] == -FAR:
+            continue
+        while _first_uncrossed(exchange, side) > exchange.edge[side]:
+            move_edge(exchange, side, exchange.edge[side] + 1, True)
+        mid = (2 * side - 1) * (_first_uncrossed(exchange, side) - best_quote(exchange, 1 - side))
+        while exchange.best[side] + exchange.own_best[1 - side] <= 0:
+            level, slot = exchange.best[side], first_at(exchange, 1 - side, exchange.own_best[1 - side])
+            shares = min(exchange.orders[slot].left, exchange.others[side, level & RING_MASK])
+            _remove_front(exchange, side, level, shares)
+            _fill_resting(exchange, tape, slot, shares, mid)
+        while exchange.crossing[side] >= exchange.best[side]:
+            level = exchange.crossing[side]
+            exchange.crossing[side] -= 1
+            if others_at(exchange, side, level):
+                record(exchange, tape, ADD, side, level, others_at(exchange, side, level), 0)
+        exchange.crossing[side] = -FAR
+
+
+@inline
+def _first_uncrossed(exchange: Record, side: int) -> Any:
+    """The best level of `side` but for the orders that cross; past the edge if none is known."""
+    level = max(exchange.crossing[side] + 1, exchange.best[side])
+    while level <= exchange.edge[side] and exchange.others[side, level & RING_MASK] == 0:
+        level += 1
+    return level
+
+
+@jit
+def _remove_front(exchange: Record, side: int, level: int, shares: int) -> None:
+    """Take other traders' shares from the front of the best queue."""
+    exchange.others[side, level & RING_MASK] -= shares
+    for slot in range(exchange.open_count):
+        order = exchange.orders[slot]
+        if order.side == side and order.level == level:
+            order.ahead = max(order.ahead - shares, 0.0)
+    if exchange.others[side, level & RING_MASK] == 0:
+        settle(exchange, side)
+
+
+@jit
+def _fill_resting(exchange: Record, tape: np.ndarray, slot: int, shares: int, twice_mid_before: int) -> None:
+    order_id, side, level = exchange.orders[slot].id, exchange.orders[slot].side, exchange.orders[slot].level
+    shrink(exchange, slot, shares)
+    book_fill(exchange, side, level, shares, twice_mid_before)
+    exchange.ledger.made += shares
+    _record_trade(exchange, tape, side, level, shares, order_id)
+
+
+@inline
+def _record_trade(exchange: Record, tape: np.ndarray, side: int, level: int, shares: int, order: int) -> None:
+    ledger, sign = exchange.ledger, 1 if side == ASK else -1
+    ledger.market_volume += shares
+    ledger.market_value += float(sign * level) * shares
+    ledger.others_flow += 0 if order < 0 else sign * shares
+    record(exchange, tape, TRADE, side, level, shares, order)

@@ -38,14 +38,14 @@ def resting_shares(exchange: Record) -> int:
 @jit
 def rest(exchange: Record, tape: np.ndarray, order_id: int, side: int, level: int, size: int) -> None:
     """Put an own order at the back of its queue. It must not cross, and a slot must be free."""
-    if level < exchange.best[side]:
+    if exchange.rules.paper_flow and level < exchange.best[side]:
         improve(exchange, side, level)
     order = exchange.orders[exchange.open_count]
     order.id, order.side, order.level, order.left = order_id, side, level, size
     order.ahead, order.rank = others_at(exchange, side, level), 1.0
     exchange.open_count += 1
     exchange.own_best[side] = min(exchange.own_best[side], level)
-    if level == exchange.best[side]:
+    if exchange.rules.paper_flow and level == exchange.best[side]:
         exchange.own_touch[side] += size
     record(exchange, tape, ADD, side, level, size, order_id)
 
@@ -63,4 +63,5 @@ def shrink(exchange: Record, slot: int, size: int) -> None:
         for other in range(exchange.open_count):
             if exchange.orders[other].side == side:
                 exchange.own_best[side] = min(exchange.own_best[side], exchange.orders[other].level)
-    settle(exchange, side)
+    if exchange.rules.paper_flow:
+        settle(exchange, side)

@@ -9,7 +9,8 @@ import numpy as np
 
 from lobgym.engine.book import clear, touch
 from lobgym.engine.compile.jit import inline, jit, per_model
-from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, mirror, run, start
+from lobgym.engine.hooks import mirror, start
+from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
 from lobgym.engine.rng import Record, halves, normal, seed
 from lobgym.engine.state import ASK, BID, RING_MASK
 from lobgym.engine.tape import OFF

@@ -3,6 +3,9 @@
 A side of the book counts in *levels*: an ask's level is its price in ticks, and a bid's level is minus its
 price. On both sides a lower level is then a better one, the spread is `best[BID] + best[ASK]`, and the same
 price on the other side is `-level`. Prices are relative: the quoted one is `price + origin`.
+
+`best`, `edge` and `own_touch` describe the book as other traders see it. That leaves out own orders, unless
+`rules.paper_flow`. `lobgym.engine.quotes` has the book as the agent sees it.
 """
 
 import numpy as np
@@ -11,6 +14,7 @@ from lobgym.engine.rng import ALIAS, GENERATOR
 
 BID, ASK = 0, 1
 ADD, CANCEL, TRADE = 0, 1, 2
+BOOK_RACE, RIVAL_RACE, PAPER_RACE = range(3)
 FAR = 1 << 50  # a level beyond any book
 
 RING = 1024  # the most levels of one side that are known at a time
@@ -19,6 +23,7 @@ MAX_OPEN_ORDERS = 256
 DEPTH_DISTRIBUTIONS, DEPTH_SLOTS = 4, 128
 LATENCY_QUANTILES = 256
 FILL_BINS = 16
+TERMS = 15  # of the microprice
 
 OWN_ORDER = np.dtype(
     [
@@ -36,8 +41,8 @@ RULES = np.dtype(
     [
         ("kept_levels", "i8"),  # ticks known from the best price on; 0 if the model moves the edge itself
         ("self_impact", "?"),
-        ("linear_flow", "?"),
-        ("contested", "?"),  # race="paper"
+        ("paper_flow", "?"),  # own_flow="paper"
+        ("race", "i8"),
         ("partial_fills", "?"),
         ("fill_by_table", "?"),
         ("taker_fee", "f8"),  # ticks per share
@@ -78,12 +83,17 @@ EXCHANGE = np.dtype(
         ("memory_time", "f8"),  # the one instant that a model may keep, since a restart shifts it
         ("events", "i8"),  # the market's updates of the book
         ("voids", "i8"),  # its events that changed nothing
-        ("best", "i8", (2,)),  # own orders included
+        ("best", "i8", (2,)),
         ("edge", "i8", (2,)),  # the deepest known level
-        ("own_touch", "i8", (2,)),  # own shares at the best level
+        ("own_touch", "i8", (2,)),  # own shares that other traders see at the best level
         ("own_best", "i8", (2,)),  # FAR if there is no own order
         ("open_count", "i8"),
         ("taping", "i8"),
+        ("owed", "f8"),  # ticks by which the expected price must still rise: see `impact`
+        ("disturbed", "?"),  # whether the last event filled or crossed an own order
+        ("accounted_mid", "i8"),  # this and the next: as of the last entry in the impact account
+        ("accounted_position", "i8"),
+        ("crossing", "i8", (2,)),  # the deepest level that crosses an own order and has yet to trade, or -FAR
         ("market_rng", GENERATOR),
         ("last_move", "i8"),  # of the mid: 1 up, -1 down
         ("origin", "i8"),
@@ -96,6 +106,8 @@ EXCHANGE = np.dtype(
         ("depth_rng", GENERATOR),  # the market's too, apart so that a reveal does not shift its other draws
         ("agent_rng", GENERATOR),
         ("signal_rng", GENERATOR),
+        ("term_places", "i8", (TERMS,)),  # scratch space, as kernels allocate nothing
+        ("term_values", "f8", (TERMS,)),
         ("rules", RULES),
         ("orders", OWN_ORDER, (MAX_OPEN_ORDERS,)),  # oldest first
         ("others", "i8", (2, RING)),  # other traders' shares by level & RING_MASK; 0 outside best..edge

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lobgym.engine.book import own_at
+from lobgym.engine.book import others_at, own_at
 from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.quotes import best_quote
 from lobgym.engine.rng import Record
-from lobgym.engine.state import RING_MASK
 
 OFF, OWN_ROWS, ALL_ROWS = 0, 1, 2
 MAX_LEVELS = 10
@@ -37,6 +37,8 @@ def record(
 def _write(
     exchange: Record, tape: np.ndarray, kind: int, side: int, level: int, size: int, order: int
 ) -> None:
+    if order == 0 and level <= exchange.crossing[side]:  # `uncross` writes what becomes of it
+        return
     exchange.taped += 1
     if exchange.taped > len(tape):
         return
@@ -50,10 +52,11 @@ def _write(
         order,
     )
     for shown in range(2):
-        rank, at = 0, exchange.best[shown]
+        rank, at = 0, best_quote(exchange, shown)
         while rank < exchange.tape_levels:
             known = at <= exchange.edge[shown]
-            shares = exchange.others[shown, at & RING_MASK] + own_at(exchange, shown, at) if known else 0
+            shares = others_at(exchange, shown, at) if at > exchange.crossing[shown] else 0
+            shares += own_at(exchange, shown, at) if known else 0
             if shares or not known:
                 row.book[rank, shown, 0], row.book[rank, shown, 1] = at, shares
                 rank += 1

@@ -37,14 +37,15 @@ class Market(MarketView):
         log: Keep every event for `events()`. A number sets how many levels of the book go with each.
         latency: Round trip in seconds: a number, a list of samples, a frozen scipy distribution, or a dict
             with `median`, `log10_deviation`, `low` and `high`. By default around 29 µs.
-        race: "paper": an aggressive limit order is contested if an event came while it travelled.
-            "book": it just meets the book that it finds.
+        race: When an aggressive limit order is contested. "rival": if the queue that it aims at shrank or
+            moved while it travelled. "paper": if any event came. "book": never.
         p_fill: The probability that a contested order goes through: a number, a table over gap and signal,
             or a dict with `chances`, `gap_edges` and `signal_edges`. By default 1 minus the imbalance in the
             order's direction.
         partial_fills: Let the share `p_fill` of a contested order through, instead of all or nothing.
         self_impact: Whether own orders feed the model's memory. They always change the book.
-        own_flow: How they enter it: "linear" in size, or by the "paper" rule, which allows manipulation.
+        own_flow: "linear": other traders steer by one another's orders, and permanent impact is linear in the
+            shares filled. "paper": each paper's own rule, which allows price manipulation.
         taker_fee, maker_fee: Currency per share. Negative is a rebate.
         alpha: The QR paper's signal: True, its strength λ, or a dict with `strength`, `deviation` and
             `kappa_per_minute`.

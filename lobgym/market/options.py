@@ -9,7 +9,16 @@ import numpy as np
 from pydantic import Field
 
 from lobgym.engine.rng import alias_table
-from lobgym.engine.state import DEPTH_DISTRIBUTIONS, DEPTH_SLOTS, FILL_BINS, LATENCY_QUANTILES, RULES
+from lobgym.engine.state import (
+    BOOK_RACE,
+    DEPTH_DISTRIBUTIONS,
+    DEPTH_SLOTS,
+    FILL_BINS,
+    LATENCY_QUANTILES,
+    PAPER_RACE,
+    RIVAL_RACE,
+    RULES,
+)
 from lobgym.errors import LobgymError, number
 from lobgym.models.base import Model, NonNegative, Positive, SizeDistribution
 from lobgym.models.registry import kernel_of
@@ -17,6 +26,7 @@ from lobgym.settings import Checked, checked
 
 MAX_LATENCY = 60.0
 _QUANTILES = (np.arange(LATENCY_QUANTILES) + 0.5) / LATENCY_QUANTILES
+_RACES = {"book": BOOK_RACE, "rival": RIVAL_RACE, "paper": PAPER_RACE}
 Fee = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
@@ -24,7 +34,7 @@ class MarketOptions(Checked):
     """See `Market`."""
 
     latency: Any = None
-    race: Literal["paper", "book"] = "paper"
+    race: Literal["rival", "paper", "book"] = "rival"
     p_fill: Any = None
     partial_fills: bool = False
     self_impact: bool = True
@@ -73,8 +83,8 @@ class FillTable(Checked):
 def build_rules(model: Model, options: MarketOptions) -> np.ndarray:
     rules = np.zeros((), RULES)
     rules["kept_levels"] = model.kept_levels
-    rules["self_impact"], rules["linear_flow"] = options.self_impact, options.own_flow == "linear"
-    rules["contested"], rules["partial_fills"] = options.race == "paper", options.partial_fills
+    rules["self_impact"], rules["paper_flow"] = options.self_impact, options.own_flow == "paper"
+    rules["race"], rules["partial_fills"] = _RACES[options.race], options.partial_fills
     rules["taker_fee"] = options.taker_fee / model.tick_size
     rules["maker_fee"] = options.maker_fee / model.tick_size
     rules["latencies"], rules["latency_scale"] = _latencies(options.latency), 1.0

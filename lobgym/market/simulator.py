@@ -15,7 +15,7 @@ class Simulator:
 
     def __init__(self, venue: Venue, count: int = 1, taping: int = OFF, tape_levels: int = 0) -> None:
         self.venue = venue
-        self.tables = venue.stationary.tables
+        self.tables = venue.tables
         self.states = np.zeros(count, venue.stationary.state_type)
         exchanges = self.states["exchange"]
         exchanges["rules"], exchanges["taping"], exchanges["tape_levels"] = venue.rules, taping, tape_levels
@@ -65,6 +65,6 @@ class Simulator:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         # numba knows a record type by identity: an unpickled one would make every call ten times slower.
         self.venue = saved["venue"]
-        self.tables = self.venue.stationary.tables
+        self.tables = self.venue.tables
         self.states = saved["states"].copy().view(self.venue.stationary.state_type)
         self.tape = np.zeros(64, ROW) if saved["taping"] else NO_TAPE

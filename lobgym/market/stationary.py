@@ -1,11 +1,14 @@
 """A model's stationary state: snapshots to start from, and the typical sizes of things."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from lobgym.engine.compile.cache import cached_array
 from lobgym.engine.compile.jit import entry
+from lobgym.engine.impact_samples import take_samples
+from lobgym.engine.microprice import IMPACT
 from lobgym.engine.restart import ORIGIN, snapshot_type, take_snapshots
 from lobgym.engine.state import ASK, BID, RING, state_type
 from lobgym.engine.tape import NO_TAPE
@@ -13,6 +16,7 @@ from lobgym.errors import LobgymError
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.models.base import Model
 from lobgym.models.registry import kernel_of, tables_of
+from lobgym.runs.fingerprint import digest, own_source
 
 SNAPSHOTS = 1024
 _WARM_UP_MEMORIES = 20
@@ -38,11 +42,12 @@ class Stationary:
     """What all markets of one model share. Nothing here is written after it is built."""
 
     def __init__(self, model: Model) -> None:
-        kernel = kernel_of(model)
+        self._model, kernel = model, kernel_of(model)
         self.tables = tables_of(model)
         self.state_type = state_type(kernel.MEMORY)
         states = np.zeros(1, self.state_type)
         states["exchange"]["rules"] = build_rules(model, MarketOptions())
+        self._last_state = states
         self.snapshots = np.zeros(SNAPSHOTS, snapshot_type(kernel.MEMORY))
         books = np.zeros((SNAPSHOTS, 2, RING), np.int64)
         run = entry(take_snapshots, kernel)
@@ -64,6 +69,31 @@ class Stationary:
         self.origin = np.array(
             [(bid, _RUN_IN_EVENTS / self.scales.events_per_second, model.symmetric)], ORIGIN
         )
+
+    @cached_property
+    def tables_with_impact(self) -> np.ndarray:
+        """What own orders need under the default rule. Measuring it takes about a second, once."""
+        plain = self._model.without_feedback()
+        name = digest([own_source(), kernel_of(plain), plain.fingerprint])
+        tables = self.tables.copy()
+        tables["impact"] = cached_array(name, IMPACT, lambda: stationary_of(plain)._measure_impact())
+        return tables
+
+    def _measure_impact(self) -> np.ndarray:
+        from lobgym.market.permanent_impact import fit_microprice, impact_per_share
+
+        model, tables, states = self._model, self.tables.copy(), self._last_state.copy()
+        impact, run = tables["impact"], entry(take_samples, kernel_of(model))
+
+        def sample(samples: np.ndarray) -> None:
+            run(states, tables, NO_TAPE, samples, 1 / self.scales.events_per_second)
+
+        impact["unit"] = unit = np.median(self.books[:, :, 0])
+        if not hasattr(kernel_of(model), "expected_price"):
+            impact["weights"] = fit_microprice(sample, unit)
+        deep_queue = model.depth_distributions()[-1].mean
+        impact["per_share"], impact["kept_fraction"] = impact_per_share(sample, model.lot_size, deep_queue)
+        return impact.copy()
 
 
 def _scales(snapshots: np.ndarray, interval: float) -> Scales:

@@ -39,6 +39,10 @@ class Venue:
         return stationary_of(self.model)
 
     @property
+    def tables(self) -> np.ndarray:
+        return self.stationary.tables if self.rules["paper_flow"] else self.stationary.tables_with_impact
+
+    @property
     def scales(self) -> Scales:
         return self.stationary.scales
 

@@ -53,11 +53,7 @@ class MarketView:
     @property
     def imbalance(self) -> float:
         """Best bid size less best ask size, over their sum. Own orders count."""
-        exchange = self.simulator.exchange
-        bids, asks = (
-            int(exchange["others"][side, self._best(side) & RING_MASK] + exchange["own_touch"][side])
-            for side in (BID, ASK)
-        )
+        bids, asks = self._best_size(BID), self._best_size(ASK)
         return (bids - asks) / (bids + asks)
 
     @property
@@ -153,7 +149,7 @@ class MarketView:
 
     def _levels(self, side: int) -> list[tuple[str, float, int, int]]:
         exchange = self.simulator.exchange
-        known = range(self._best(side), int(exchange["edge"][side]) + 1)
+        known = range(int(exchange["best"][side]), int(exchange["edge"][side]) + 1)
         others = {
             level: shares for level in known if (shares := int(exchange["others"][side, level & RING_MASK]))
         }
@@ -180,7 +176,18 @@ class MarketView:
         return int(self.simulator.exchange["origin"])
 
     def _best(self, side: int) -> int:
-        return int(self.simulator.exchange["best"][side])
+        exchange = self.simulator.exchange
+        return int(min(exchange["best"][side], exchange["own_best"][side]))
+
+    def _best_size(self, side: int) -> int:
+        exchange, level = self.simulator.exchange, self._best(side)
+        orders = exchange["orders"][: exchange["open_count"]].tolist()
+        own = sum(
+            left for _, its_side, its_level, left, *_ in orders if (its_side, its_level) == (side, level)
+        )
+        return own + int(
+            exchange["others"][side, level & RING_MASK] if level == exchange["best"][side] else 0
+        )
 
     def _price(self, side: int, level: int) -> float:
         return self.simulator.venue.currency(self._origin + level * (2 * side - 1))

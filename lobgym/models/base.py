@@ -95,6 +95,10 @@ class Model(Checked):
         """The time of day at which the clock reads 0, in seconds after midnight."""
         return 34_200.0
 
+    def without_feedback(self) -> Self:
+        """This model without the slow mechanism, if any, by which it takes impact back."""
+        return self
+
     def activity(self, seconds: np.ndarray) -> np.ndarray:
         """Expected trading at these clock times, relative to that at time 0."""
         return np.ones(np.shape(seconds))

@@ -2,11 +2,13 @@
 
 import importlib
 import pkgutil
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
+from lobgym.engine.microprice import IMPACT
 from lobgym.errors import unknown
 from lobgym.models.base import Model
 
@@ -28,8 +30,17 @@ def kernel_of(model: Model) -> ModuleType:
 
 
 def tables_of(model: Model) -> np.ndarray:
-    """The parameters as the kernel reads them: one record of its `TABLES` type."""
-    return _module_beside(model, "tables").build_tables(model)
+    """The parameters as kernels read them: one record with the model's `TABLES`, and a blank `impact`."""
+    own = _module_beside(model, "tables").build_tables(model)
+    tables = np.zeros(1, _with_impact(own.dtype))
+    for name in own.dtype.names:
+        tables[name] = own[name]
+    return tables
+
+
+@cache  # numba knows a record type by identity
+def _with_impact(tables: np.dtype) -> np.dtype:
+    return np.dtype([*((name, tables[name]) for name in tables.names or ()), ("impact", IMPACT)], align=True)
 
 
 def _module_beside(model: Model, name: str) -> ModuleType:

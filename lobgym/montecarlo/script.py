@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.account import wealth
-from lobgym.engine.book import best_of_others, others_at, touch, twice_mid
+from lobgym.engine.book import best_of_others, others_at, touch
 from lobgym.engine.compile.jit import jit, per_model
 from lobgym.engine.gateway import AT_MARKET, cancel, send, submit, travel
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
+from lobgym.engine.quotes import best_quote, quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID, FAR
 from lobgym.engine.tape import NO_TAPE
@@ -79,7 +80,7 @@ def _act(state: Record, tables: Record, tape: np.ndarray, step: Record) -> None:
             level = AT_MARKET if step.order <= TAKE else -exchange.best[1 - side]
             send(state, tables, tape, side, level, size, False, cap)
         return
-    level = max(best_of_others(exchange, side) - step.ticks, 1 - exchange.best[1 - side])
+    level = max(best_of_others(exchange, side) - step.ticks, 1 - best_quote(exchange, 1 - side))
     if step.order == PEG and slot >= 0:
         level = min(level, exchange.orders[slot].level)
     if step.order != WITHDRAW and slot >= 0 and exchange.orders[slot].level == level:
@@ -104,13 +105,13 @@ def _follow(
 ) -> None:
     for path in range(len(states)):
         state = states[path]
-        first_mid, sample = twice_mid(state.exchange), 0
+        first_mid, sample = quoted_twice_mid(state.exchange), 0
         for index in range(len(script)):
             step = script[index]
             until = max(step.until, state.exchange.time + step.wait) if step.wait else step.until
             run(state, tables[0], tape, until, step.events if step.events else ENDLESS, NO_THRESHOLD)
             if step.sample:
-                mids[path, sample] = (twice_mid(state.exchange) - first_mid) / 2
+                mids[path, sample] = (quoted_twice_mid(state.exchange) - first_mid) / 2
                 wealths[path, sample] = wealth(state.exchange)
                 sample += 1
             if step.shares:

@@ -29,6 +29,7 @@ def simulate(
     `options` are those of `Market`.
     """
     checked(MarketOptions, options, "option")  # so that none is taken for an argument of `Market`
+    options["own_flow"] = "paper"  # there are no own orders, so their impact need not be measured
     run = Market(
         market, seed, log=True if levels is None else whole_number("levels", levels, 1, MAX_LEVELS), **options
     )

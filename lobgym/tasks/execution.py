@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from lobgym.engine.account import fees, wealth
-from lobgym.engine.book import best_of_others, others_at, twice_mid
+from lobgym.engine.book import best_of_others, others_at
 from lobgym.engine.compile.jit import inline, jit, per_model
 from lobgym.engine.gateway import cancel_down_to, send, submit, travel
 from lobgym.engine.own_orders import resting_shares
+from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import FAR, MAX_OPEN_ORDERS
 from lobgym.market.venue import Venue
@@ -193,7 +194,9 @@ def observe(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -
 
 @jit
 def reward(exchange: Record, episode: Record) -> Any:
-    return (wealth(exchange) - episode.target * (twice_mid(exchange) - episode.first_mid) / 2) / episode.unit
+    return (
+        wealth(exchange) - episode.target * (quoted_twice_mid(exchange) - episode.first_mid) / 2
+    ) / episode.unit
 
 
 @jit

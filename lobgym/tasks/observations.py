@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import imbalance, others_at, spread, touch, twice_mid
+from lobgym.engine.book import others_at
 from lobgym.engine.compile.fastmath import exp
 from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.quotes import best_quote, imbalance, quoted_size, quoted_spread, quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID
 
@@ -45,7 +46,7 @@ def side_of(episode: Record) -> Any:
 @jit
 def start_history(exchange: Record, episode: Record) -> None:
     """Start the returns and flows afresh."""
-    episode.first_mid = episode.last_mid = twice_mid(exchange)
+    episode.first_mid = episode.last_mid = quoted_twice_mid(exchange)
     episode.last_time = episode.recent_return = episode.recent_flow = 0.0
     episode.last_flow = episode.last_volume = 0
 
@@ -53,19 +54,19 @@ def start_history(exchange: Record, episode: Record) -> None:
 @jit
 def observe_market(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -> None:
     """A seller sees the mirror image, so that one policy serves both sides."""
-    sign, near, ledger, mid = episode.sign, side_of(episode), exchange.ledger, twice_mid(exchange)
+    sign, near, ledger, mid = episode.sign, side_of(episode), exchange.ledger, quoted_twice_mid(exchange)
     move, volume = (mid - episode.last_mid) / 2, ledger.market_volume - ledger.taken
     kept = exp(-min((exchange.time - episode.last_time) * plan.steps / (plan.horizon * _MEMORY_STEPS), 50.0))
     episode.recent_return = kept * episode.recent_return + move
     episode.recent_flow = kept * episode.recent_flow + (ledger.others_flow - episode.last_flow)
     seen[0] = max(1.0 - exchange.time / plan.horizon, 0.0)
-    seen[1] = squash((spread(exchange) - 1) / plan.spread)
+    seen[1] = squash((quoted_spread(exchange) - 1) / plan.spread)
     seen[2] = sign * imbalance(exchange)
     for far in range(2):
         side, behind = near ^ far, 0
         for ticks in range(1, plan.deep + 1):
-            behind += others_at(exchange, side, exchange.best[side] + ticks)
-        seen[3 + far] = squash(touch(exchange, side) / plan.queue)
+            behind += others_at(exchange, side, best_quote(exchange, side) + ticks)
+        seen[3 + far] = squash(quoted_size(exchange, side) / plan.queue)
         seen[5 + far] = squash(behind / (2 * plan.queue))
     seen[7] = sign * exchange.last_move
     seen[8] = squash(sign * move / plan.step_move)

@@ -7,7 +7,8 @@ lives in a folder named by a hash of every source file that it reaches.
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 
@@ -54,6 +56,18 @@ def cache_root() -> Path:
         Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache")
         / "lobgym"
     )
+
+
+def cached_array(name: str, dtype: np.dtype, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """`compute()`, kept on disk under a name that identifies its result."""
+    with suppress(Exception):  # absent or damaged
+        return np.load(cache_root() / "arrays" / f"{name}.npy").view(dtype)
+    array = compute()
+    with suppress(OSError, RuntimeError):
+        (folder := cache_root() / "arrays").mkdir(parents=True, exist_ok=True)
+        np.save(scratch := folder / f"{uuid.uuid4().hex}.npy", array.view(np.uint8))
+        scratch.replace(folder / f"{name}.npy")
+    return array
 
 
 def _reached(function: Any, seen: set[Any]) -> Iterator[str]:

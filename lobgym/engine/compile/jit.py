@@ -40,7 +40,7 @@ def per_model(function: Function) -> Function:
 
 
 def model_hook(function: Function) -> Function:
-    """Stands for the function of the same name in a model's kernel module."""
+    """Stands for the function of the same name in a model's kernel module. Its body is the default."""
     function.role, function.provider = "hook", 0  # type: ignore[attr-defined]
     return function
 
@@ -72,7 +72,9 @@ def without_type_lookup(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 def _bound(function: Any, providers: tuple[ModuleType, ...]) -> Any:
     if function.role == "per_model":
         return jit(_bound_copy(function, providers))
-    found = getattr(providers[function.provider], function.__name__)
+    found = getattr(providers[function.provider], function.__name__, None)
+    if found is None:
+        return jit(_bound_copy(function, providers))
     return _bound(found, providers) if hasattr(found, "role") else found
 
 

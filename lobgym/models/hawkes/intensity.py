@@ -46,7 +46,6 @@ INTENSITY_TABLES = [
     ("day_start", "f8"),  # on the market's clock
     ("periods", "i8"),
     ("time_of_day", "f8", (MAX_PERIODS,)),
-    ("activity", "f8", (MAX_PERIODS,)),  # relative to time 0
 ]
 INTENSITY_MEMORY = [
     ("excitation", "f4", (ROWS, WIDTH)),  # at exchange.memory_time
@@ -56,7 +55,6 @@ INTENSITY_MEMORY = [
     ("wait", "f8"),  # until the pending candidate, finer than the clock can tell
     ("period_factor", "f8"),
     ("period_end", "f8"),
-    ("activity", "f8"),
     ("own_weights", "f8", (EVENT_COUNT,)),  # of own events that are not yet in the excitation
 ]
 
@@ -144,6 +142,6 @@ def renew(memory: Record, tables: Record, time: float) -> None:
             memory.own_weights[event] = 0.0
     elapsed = (max(time, 0.0) - tables.day_start + 1e-6) / PERIOD_SECONDS
     period = int(min(max(elapsed, 0.0), tables.periods - 1.0))
-    memory.period_factor, memory.activity = tables.time_of_day[period], tables.activity[period]
+    memory.period_factor = tables.time_of_day[period]
     last = period == tables.periods - 1
     memory.period_end = math.inf if last else tables.day_start + (period + 1) * PERIOD_SECONDS

@@ -1,8 +1,4 @@
-"""The compound Hawkes model's events.
-
-Other traders place their orders by one another's best prices, not by the agent's. The model knows nothing of
-queue sizes, so a single own share would otherwise hold a price, or lead it away, for free.
-"""
+"""The compound Hawkes model's events."""
 
 import numpy as np
 
@@ -10,7 +6,7 @@ from lobgym.engine.book import lay
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.compile.simd import load, store, swap_pairs
 from lobgym.engine.matching import adjust, post, trade
-from lobgym.engine.rng import ALIAS, Record, exponential, halves, pick, uniform
+from lobgym.engine.rng import ALIAS, Record, exponential, halves, pick
 from lobgym.engine.state import ASK, BID, FAR
 from lobgym.models.hawkes.intensity import (
     BOUND,
@@ -25,13 +21,7 @@ from lobgym.models.hawkes.intensity import (
     schedule,
     set_gains,
 )
-from lobgym.models.hawkes.own_impact import (
-    ANCHOR_MEMORY,
-    ANCHOR_TABLES,
-    closing_side,
-    drop_anchor,
-    on_own_order,
-)
+from lobgym.models.hawkes.own_impact import on_own_fill, on_own_order, pressure
 from lobgym.models.hawkes.parameters import (
     CANCEL_TOP,
     LIMIT_INSIDE,
@@ -39,14 +29,13 @@ from lobgym.models.hawkes.parameters import (
     MAX_SPIKES,
     TYPES,
 )
-from lobgym.models.hawkes.queues import QUEUE_MEMORY, begin, follow, join_or_leave, queue_at
+from lobgym.models.hawkes.queues import QUEUE_MEMORY, begin, follow, join_or_leave, queue_at, swap
 
-__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_order", "start"]
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "pressure", "start"]
 
 TABLES = np.dtype(
     [
         *INTENSITY_TABLES,
-        *ANCHOR_TABLES,
         ("orders_per_queue", "i8"),
         ("mean_trade", "f8"),
         ("own_weight_limit", "f8"),
@@ -58,7 +47,6 @@ TABLES = np.dtype(
 MEMORY = np.dtype(
     [
         *INTENSITY_MEMORY,
-        *ANCHOR_MEMORY,
         ("last_event", "i8"),
         ("own_weight_clock", "f8"),  # when the limit on own weight is whole again
         *QUEUE_MEMORY,
@@ -80,7 +68,6 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
     which, how_large = halves(exchange.market_rng)
     event = choose(memory, fade(memory, tables, memory.wait), which * 2.0**-32)
-    memory.age += memory.wait
     moved = exchange.time >= memory.period_end
     if moved:
         event = EVENT_COUNT
@@ -91,13 +78,10 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
         geometric = 1 + np.int64(exponential(exchange.market_rng) * tables.geometric_scales[kind])
         size = spike + (geometric & -np.int64(spike == 0))
         if kind >= MARKET:
-            moved, made, hit, limit = True, exchange.ledger.made, side, FAR
-            if kind == LIMIT_INSIDE:  # only the agent can be in its way
-                side = closing_side(state, tables, side, uniform(exchange.depth_rng))
+            moved, hit, limit = True, side, FAR
+            if kind == LIMIT_INSIDE:  # under the paper's rule, an own order can be in its way
                 hit, limit = 1 - side, 1 - memory.top[side]
-            size -= trade(exchange, tape, hit, size, limit, 0)
-            if exchange.ledger.made != made:
-                drop_anchor(state)
+            size -= trade(exchange, tape, hit, size, limit)
             if kind == LIMIT_INSIDE:
                 post(exchange, tape, side, -limit, size)
                 begin(queue_at(memory, side, -limit), -limit, size, 1)
@@ -122,11 +106,5 @@ def mirror(state: Record, tables: Record) -> None:
     for row in range(BOUND):
         store(memory.excitation, row, swap_pairs(load(memory.excitation, row)))
     memory.top[BID], memory.top[ASK] = memory.top[ASK], memory.top[BID]
-    memory.block_mid = -memory.block_mid
     for parity in range(2):
-        bids, asks = memory.queues[BID, parity], memory.queues[ASK, parity]
-        for place in range(max(bids.count, asks.count)):
-            bids.orders[place], asks.orders[place] = asks.orders[place], bids.orders[place]
-        bids.level, asks.level = asks.level, bids.level
-        bids.count, asks.count = asks.count, bids.count
-        bids.shares, asks.shares = asks.shares, bids.shares
+        swap(memory.queues[BID, parity], memory.queues[ASK, parity])

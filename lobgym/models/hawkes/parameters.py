@@ -26,7 +26,6 @@ MAX_SPIKES = 15
 MAX_ORDERS_PER_QUEUE = 100
 _OWN_CASCADE, _LARGEST_CASCADE = 32, 10_000  # events
 _LARGEST_SWEEP = 1000  # queues
-_TICKS_A_QUEUE = 0.2
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
@@ -181,18 +180,6 @@ class Hawkes(Model):
         """The share of events that others set off, with `poisson_rates` taken for the mean rates."""
         means = np.array([self.poisson_rates[name] for name in EVENTS])
         return excited_share(self.base_rates()[::2], means[::2], self.radius)
-
-    def lasting_impact(self, self_impact: bool = True) -> float:
-        """Ticks by which an own share moves the price for good, under `own_flow="linear"`.
-
-        A take at one price pays none of its own impact. So that of a long queue, several times the mean, must
-        stay under a tick, or a round trip in whole queues would save more than the spread. The trades that a
-        share excites add to it.
-        """
-        offspring = self.norms(exciting_only=True).diagonal()[2 * MARKET : 2 * MARKET + 2].mean()
-        return (
-            _TICKS_A_QUEUE / self.depth_distributions()[-1].mean / (1 - min(offspring * self_impact, 1 / 3))
-        )
 
     @property
     def own_weight_limit(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from lobgym.engine.book import move_edge
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
-from lobgym.engine.state import RING, RING_MASK
+from lobgym.engine.state import ASK, RING, RING_MASK
 
 CAPACITY = 256
 FARTHEST_BEHIND = RING - 2  # other traders' best price behind the agent's, so that the ladder holds both
@@ -89,3 +89,22 @@ def follow(state: Record, side: int, pieces: int) -> None:
             begin(queue, level, shares, pieces)
         elif queue.shares > shares:
             _eat_front(queue, queue.shares - shares)
+
+
+@jit
+def swap(first: Record, second: Record) -> None:
+    for place in range(max(first.count, second.count)):
+        first.orders[place], second.orders[place] = second.orders[place], first.orders[place]
+    first.level, second.level = second.level, first.level
+    first.count, second.count = second.count, first.count
+    first.shares, second.shares = second.shares, first.shares
+
+
+@jit
+def shift_queues(memory: Record, ticks: int) -> None:
+    """Follow a move of the whole book by `ticks`."""
+    for side in range(2):
+        if ticks & 1:
+            swap(memory.queues[side, 0], memory.queues[side, 1])
+        for parity in range(2):
+            memory.queues[side, parity].level += ticks if side == ASK else -ticks

@@ -12,7 +12,6 @@ from lobgym.models.hawkes.parameters import (
     LIMIT_TOP,
     MARKET,
     MAX_SPIKES,
-    PERIOD_SECONDS,
     TYPES,
     Hawkes,
     spectral_radius,
@@ -31,9 +30,6 @@ def build_tables(model: Hawkes) -> np.ndarray:
     factors = model.time_of_day or (1.0,)
     tables["periods"], tables["time_of_day"][: len(factors)] = len(factors), factors
     tables["day_start"] = model.day_start - model.start_time
-    middles = tables["day_start"] + (np.arange(len(factors)) + 0.5) * PERIOD_SECONDS
-    tables["activity"][: len(factors)] = model.activity(middles)
-    tables["impact_per_share"] = model.lasting_impact(False), model.lasting_impact(True)
     tables["orders_per_queue"] = model.orders_per_queue
     constant, trades = model.sizes == "constant", model.order_sizes["market"]
     tables["mean_trade"] = trades.median if constant else trades.mean

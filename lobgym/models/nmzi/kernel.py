@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import lay
+from lobgym.engine.book import lay, twice_mid
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
 from lobgym.engine.rng import Record, exponential, halves
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK
-from lobgym.models.nmzi.orders import grid_edge, recentre, relist, remove, seen_twice_mid, top
-from lobgym.models.nmzi.own_impact import PUSH_MEMORY, on_own_order, repay, round_odd_lots
+from lobgym.models.nmzi.orders import grid_edge, recentre, relist, remove
+from lobgym.models.nmzi.own_impact import on_own_fill, on_own_order, round_odd_lots
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
-__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_order", "start"]
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "start"]
 
 TABLES = np.dtype(
     [
@@ -34,7 +34,6 @@ MEMORY = np.dtype(
         ("trend", "f8"),  # R̄, in ticks
         ("twice_mid", "i8"),  # as the trend last saw it
         ("odd_lots", "?"),  # whether the agent has left part of someone's order
-        *PUSH_MEMORY,
         ("count", "i8"),
         ("asks", "i8"),  # how many of them are asks
         ("orders", "i8", (MAX_ORDERS,)),  # other traders' orders, each as 2 x level + side, in no order
@@ -51,7 +50,7 @@ def _market_order(state: Record, tables: Record, tape: np.ndarray, side: int) ->
     if not meets_own and (memory.asks if side == ASK else memory.count - memory.asks) <= 1:
         return False
     code = 2 * exchange.best[side] + side
-    trade(exchange, tape, side, tables.lot, FAR, 0)
+    trade(exchange, tape, side, tables.lot, FAR)
     if meets_own:
         memory.trend += relist(state, tables)
     else:
@@ -64,13 +63,10 @@ def _market_order(state: Record, tables: Record, tape: np.ndarray, side: int) ->
 
 @jit
 def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: int, level: int) -> None:
-    """It trades with any own order that it crosses."""
-    exchange, filled = state.exchange, 0
-    far = exchange.edge[side] - level > RING_MASK  # the ladder will drop orders that a sweep left behind
-    if level + exchange.best[1 - side] <= 0:
-        filled = trade(exchange, tape, 1 - side, tables.lot, -level, 0)
-    post(exchange, tape, side, level, tables.lot - filled)
-    if far or filled:
+    exchange = state.exchange
+    far = exchange.edge[side] - level > RING_MASK  # the book will drop orders that a sweep left behind
+    post(exchange, tape, side, level, tables.lot)
+    if far:
         state.memory.trend += relist(state, tables)
 
 
@@ -95,7 +91,6 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     if memory.odd_lots:
         round_odd_lots(state, tables, tape)
     tilt = tables.alpha * memory.trend
-    skew = repay(state, tables) if memory.debt else 0.0
     memory.trend *= tables.decay
     exchange.next_time = exchange.time + tables.mean_gap * exponential(exchange.market_rng)
     for _ in range(_MAX_REDRAWS):  # an event that would empty a side is drawn again
@@ -104,8 +99,8 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
         if weight < tables.limits:
             if memory.count == MAX_ORDERS:
                 continue
-            side: Any = np.int64(_is_sell(tilt, weight / tables.limits - skew)) & 1
-            first = max(1 - top(exchange, 1 - side), -grid_edge(memory, tables, 1 - side))
+            side: Any = np.int64(_is_sell(tilt, weight / tables.limits)) & 1
+            first = max(1 - exchange.best[1 - side], -grid_edge(memory, tables, 1 - side))
             level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
             memory.orders[memory.count] = 2 * level + side
             memory.count += 1
@@ -123,7 +118,7 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
             adjust(exchange, tape, side, level, -tables.lot)
         elif not _market_order(state, tables, tape, where & 1):
             continue
-        if seen_twice_mid(exchange) != memory.twice_mid:
+        if twice_mid(exchange) != memory.twice_mid:
             memory.trend += recentre(state, tables)
         return True
     return False

@@ -2,25 +2,11 @@
 
 from typing import Any
 
-from lobgym.engine.book import best_of_others, move_edge
+from lobgym.engine.book import move_edge, twice_mid
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
-from lobgym.engine.state import ASK, BID, RING_MASK
+from lobgym.engine.state import RING_MASK
 from lobgym.models.nmzi.parameters import MAX_ORDERS
-
-
-@inline
-def top(exchange: Record, side: int) -> Any:
-    """The best level as other traders heed it. Under the linear rule that is their own: the agent's orders
-    are not cancelled at their rate, so one share pegged to the best bid would ratchet the price up."""
-    if exchange.open_count and exchange.rules.linear_flow:
-        return best_of_others(exchange, side)
-    return exchange.best[side]
-
-
-@inline
-def seen_twice_mid(exchange: Record) -> Any:
-    return top(exchange, ASK) - top(exchange, BID)
 
 
 @inline
@@ -40,9 +26,9 @@ def remove(memory: Record, place: int) -> None:
 def recentre(state: Record, tables: Record) -> Any:
     """Drop the orders that the grid leaves behind, but never the best. Returns the mid's move in ticks."""
     exchange, memory = state.exchange, state.memory
-    before, memory.twice_mid = memory.twice_mid, seen_twice_mid(exchange)
+    before, memory.twice_mid = memory.twice_mid, twice_mid(exchange)
     for side in range(2):
-        edge = max(grid_edge(memory, tables, side), top(exchange, side))
+        edge = max(grid_edge(memory, tables, side), exchange.best[side])
         if move_edge(exchange, side, edge, False):
             for place in range(memory.count - 1, -1, -1):
                 if (memory.orders[place] > 2 * edge + 1) & (memory.orders[place] & 1 == side):

@@ -45,6 +45,9 @@ class NMZI(Model):
             )
         return self
 
+    def without_feedback(self) -> Self:
+        return self.replace(alpha=0.0)
+
     def depth_distributions(self) -> list[SizeDistribution]:
         """Far from the price, a level holds a Poisson number of orders."""
         mean = self.orders_per_tick

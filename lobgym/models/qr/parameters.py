@@ -122,6 +122,9 @@ class QR(Model):
             raise ValueError("probabilities has a cell in which nothing can happen")
         return self
 
+    def without_feedback(self) -> Self:
+        return self.replace(m=0.0)
+
     def depth_distributions(self) -> list[SizeDistribution]:
         return list(self.queue_laws)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lobgym.engine.rng import alias_table
 from lobgym.models.qr.feedback import DECAYS
-from lobgym.models.qr.kernel import CELL, EVENT_SLOTS, NORMAL_QUANTILES, TABLES
+from lobgym.models.qr.kernel import CELL, TABLES
 from lobgym.models.qr.parameters import (
     EVENTS,
     IMBALANCE_BINS,
@@ -18,6 +18,7 @@ from lobgym.models.qr.parameters import (
     TRADE,
     Mixture,
 )
+from lobgym.models.qr.schedule import EVENT_SLOTS, NORMAL_QUANTILES
 
 _EVENT_CODES = (8 * np.arange(2)[:, None] + np.arange(len(EVENTS))).ravel()
 _STEPS_PER_TAU = 100
@@ -44,10 +45,6 @@ def build_tables(model: QR) -> np.ndarray:
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(model.m, 1e-30)
-    tables["first_node"] = model.queue_nodes[0]
-    if model.expected_moves:
-        tables["lot_push"] = model.lot_push
-        tables["expected_moves"] = np.reshape(model.expected_moves, tables["expected_moves"].shape)
     tables["depth_edges"] = [*model.depth_edges, *[2**62] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second

@@ -1,6 +1,5 @@
 """Exact results for two queues at a time, from their generator."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,18 +7,6 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from lobgym.models.qr2015.parameters import LONGEST_OUTLOOK, QR2015, QUEUES
-
-
-@dataclass(frozen=True)
-class ExpectedMoves:
-    """Where the reference price is expected to end up, in ticks from where it is."""
-
-    by_queues: np.ndarray
-    """[bid's first queue, ask's]."""
-    after_move: float
-    """What a move up is worth: less than a tick if the book that it leaves tends to undo it."""
-    per_share: float
-    """The permanent impact of a share bought."""
 
 
 def generator(rises: tuple[np.ndarray, np.ndarray], falls: tuple[np.ndarray, np.ndarray]) -> sparse.csc_array:
@@ -49,11 +36,14 @@ def first_two_law(model: QR2015) -> np.ndarray:
     return spsolve(balance.tocsc(), np.eye(1, balance.shape[0])[0]).reshape(second.shape[:2])
 
 
-def expected_moves(model: QR2015) -> ExpectedMoves:
-    """From the two first queues. A second queue that becomes the first has its invariant distribution."""
+def expected_moves(model: QR2015) -> np.ndarray:
+    """[bid's first queue, ask's]: the ticks by which the reference price is expected to rise.
+
+    A second queue that becomes the first has its invariant distribution.
+    """
     sizes = np.arange(min(len(model.independent[0].add), LONGEST_OUTLOOK + 1))
     if not model.theta:
-        return ExpectedMoves(np.zeros((len(sizes), len(sizes))), 1.0, 0.0)
+        return np.zeros((len(sizes), len(sizes)))
     tables = np.array([table.rates()[sizes] for table in model.intensities(0)])
     asks = tables[np.searchsorted([0, model.small_queue, model.large_queue], sizes) % len(tables)]
     rises, falls = _rises_and_falls(asks.transpose(1, 0, 2), asks)
@@ -74,22 +64,7 @@ def expected_moves(model: QR2015) -> ExpectedMoves:
     ).astype(int)
     undone = (1 - model.theta_reinit) * distributions[1] @ drift[0, np.minimum(inherited, sizes[-1])]
     after_move = 1 / (1 - min(undone, 0.5))
-    by_queues = after_move * drift
-
-    one_less = by_queues[:, :-1].copy()
-    one_less[:, 0] += model.theta * (after_move - one_less[:, 0])
-    slope = (
-        distributions[0][sizes]
-        @ (one_less - by_queues[:, 1:])
-        @ distributions[0][sizes[1:]]
-        / model.event_sizes[0]
-    )
-    # A sweep must pay for at least half of the impact that it leaves, or going back and forth would earn.
-    deepest = max(
-        distribution @ np.arange(len(distribution)) * unit
-        for distribution, unit in zip(distributions, model.event_sizes, strict=True)
-    )
-    return ExpectedMoves(by_queues, after_move, float(np.clip(slope, 0, 1 / max(deepest, 1))))
+    return after_move * drift
 
 
 def _rises_and_falls(first: np.ndarray, second: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:

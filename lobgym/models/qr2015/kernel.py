@@ -1,22 +1,17 @@
 """The 2015 model's events, and Model III's moves of the reference price."""
 
-import math
-
 import numpy as np
 
-from lobgym.engine.book import lay, move_edge, others_at, own_at
+from lobgym.engine.book import lay, move_edge, others_at, visible_own
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade, withdraw
 from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ADD, ASK, BID, FAR, RING_MASK, TRADE
-from lobgym.models.qr2015.own_impact import MAX_LAG, keeps_account, on_own_order, owe
+from lobgym.models.qr2015.own_impact import MAX_LAG, expected_price, on_own_fill, on_own_order
 from lobgym.models.qr2015.parameters import QUEUES
 from lobgym.models.qr2015.queues import (
     MEMORY,
     TABLES,
-    expected_move,
-    expected_move_at,
-    in_units,
     measure,
     nearest,
     pull,
@@ -24,15 +19,24 @@ from lobgym.models.qr2015.queues import (
     sum_rates,
 )
 
-__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_order", "start"]
+__all__ = [
+    "MEMORY",
+    "TABLES",
+    "expected_price",
+    "mirror",
+    "next_event",
+    "on_own_fill",
+    "on_own_order",
+    "start",
+]
 
 
 @jit
 def _resize(exchange: Record, tape: np.ndarray, side: int, level: int, change: int) -> bool:
-    """Other traders add or cancel. An add first trades with own orders that the price has passed."""
+    """Other traders add or cancel. Under the paper's rule an add first trades with own orders in its way."""
     if change <= 0:
         return withdraw(exchange, tape, side, level, -change) > 0
-    taken = trade(exchange, tape, 1 - side, change, -level, 0)
+    taken = trade(exchange, tape, 1 - side, change, -level)
     return post(exchange, tape, side, level, change - taken) or taken > 0
 
 
@@ -44,49 +48,36 @@ def _keep_three_queues(state: Record, side: int) -> None:
 
 
 @jit
-def _shift_side(state: Record, tables: Record, tape: np.ndarray, side: int, redraw: bool) -> int:
-    """Bring a side into line with a new reference price. Returns its first queue as it would be without the
-    agent, in event sizes."""
+def _shift_side(state: Record, tables: Record, tape: np.ndarray, side: int, redraw: bool) -> None:
+    """Bring a side into line with a new reference price."""
     exchange, memory = state.exchange, state.memory
     _keep_three_queues(state, side)
     for level in range(memory.front[side], memory.first[side]):
         _resize(exchange, tape, side, level, -FAR)
-    shares = others_at(exchange, side, memory.first[side])
     if redraw:
         for queue in range(QUEUES - 1, -1, -1):
-            units, probability = 0, uniform(exchange.depth_rng)
-            while units < tables.longest[queue] and tables.distributions[queue, units] <= probability:
+            units, sample = 0, uniform(exchange.depth_rng)
+            while units < tables.longest[queue] and tables.distributions[queue, units] <= sample:
                 units += 1
             unit, level = tables.event_sizes[queue], memory.first[side] + queue
             shares = max(units * unit - int(uniform(exchange.depth_rng) * unit), 0)  # units are rounded up
             _resize(exchange, tape, side, level, shares - others_at(exchange, side, level))
     _keep_three_queues(state, side)
-    return in_units(tables, 0, shares)
 
 
 @jit
 def _move_reference(state: Record, tables: Record, tape: np.ndarray) -> bool:
     """Make the move that is due, and say whether the book was drawn afresh."""
     exchange, memory = state.exchange, state.memory
-    ticks, resting = memory.due, exchange.open_count > 0
+    ticks = memory.due
     redraw = uniform(exchange.depth_rng) < tables.theta_reinit or abs(ticks) > MAX_LAG
-    probability = min(abs(memory.owed), 1.0) if ticks else 1.0
-    if probability and keeps_account(exchange, tables) and uniform(exchange.depth_rng) < probability:
-        expected = ticks * tables.after_move if ticks else expected_move(memory, tables, 0)
-        ticks = math.floor(expected + memory.owed / probability + uniform(exchange.depth_rng))
-        redraw = True  # a fresh book leans neither way
-    memory.moving, memory.due, memory.owed = False, 0, 0.0
+    memory.due = 0
     memory.first[ASK] += ticks
     memory.first[BID] -= ticks
-    bids = asks = 0
     for turn in range(2):  # the side that gives way goes first
-        side = turn ^ (ticks > 0)
-        units = _shift_side(state, tables, tape, side, redraw)
-        bids, asks = (bids, units) if side == ASK else (units, asks)
+        _shift_side(state, tables, tape, turn ^ (ticks > 0), redraw)
     for side in range(2):
         measure(state, tables, side)
-    if resting and keeps_account(exchange, tables):
-        owe(state, tables, expected_move_at(tables, bids, asks) - expected_move(memory, tables, 0))
     return redraw
 
 
@@ -94,22 +85,18 @@ def _move_reference(state: Record, tables: Record, tape: np.ndarray) -> bool:
 def _any_event(state: Record, tables: Record, tape: np.ndarray, kind: int, side: int, queue: int) -> bool:
     exchange, memory = state.exchange, state.memory
     level, size, sign = memory.first[side] + queue, tables.event_sizes[queue], 1 if kind == ADD else -1
-    others, own = others_at(exchange, side, level), own_at(exchange, side, level)
-    before, disturbed = nearest(memory, side), exchange.open_count > 0 and keeps_account(exchange, tables)
-    memory.units[side, queue] += sign
-    undisturbed = expected_move(memory, tables, pull(memory, side, before)) if disturbed else 0.0
+    others, own = others_at(exchange, side, level), visible_own(exchange, side, level)
+    before = nearest(memory, side)
     if kind == TRADE and level <= memory.front[side]:
-        changed = trade(exchange, tape, side, size, level, 0) > 0
+        changed = trade(exchange, tape, side, size, level) > 0
     elif kind != ADD and own and uniform(exchange.depth_rng) * (own + others) < own:  # assumption 4
         changed = False
     else:  # Model I's market orders behind the best price count as cancellations
         changed = _resize(exchange, tape, side, level, sign * size)
     measure(state, tables, side)
     direction = pull(memory, side, before)
-    if disturbed:
-        owe(state, tables, undisturbed - expected_move(memory, tables, direction))
     if direction and uniform(exchange.depth_rng) < tables.theta:
-        memory.moving, memory.due = True, direction
+        memory.due = direction
     return changed
 
 
@@ -136,13 +123,17 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     weight = what * 2.0**-32 * rates.total
     kind = np.int64(weight >= rates.add) + (weight >= rates.add_or_cancel)
     level, units = memory.first[side] + queue, memory.units[side, queue]
-    alone = (exchange.open_count == 0) & (not memory.moving) & (level <= exchange.edge[side])
+    alone = (
+        ((exchange.open_count == 0) | (not exchange.rules.paper_flow))
+        & (memory.due == 0)
+        & (level <= exchange.edge[side])
+    )
     if alone & (kind != TRADE) & (units > 1) & (units < tables.longest[queue]):
         changed = adjust(exchange, tape, side, level, (1 - 2 * kind) * tables.event_sizes[queue])
         memory.units[side, queue] += 1 - 2 * kind
     else:
-        changed = not memory.moving and _any_event(state, tables, tape, kind, side, queue)
-        if memory.moving:
+        changed = memory.due == 0 and _any_event(state, tables, tape, kind, side, queue)
+        if memory.due:
             changed |= _move_reference(state, tables, tape)
     exchange.next_time = exchange.time + exponential(exchange.market_rng) / sum_rates(memory, tables)
     return changed

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import best_of_others, others_at, own_at
+from lobgym.engine.book import best_of_others, others_at, visible_own
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
 from lobgym.models.qr2015.parameters import CONDITIONS, LONGEST_OUTLOOK, MAX_QUEUE, QUEUES
@@ -14,15 +14,13 @@ TABLES = np.dtype(
     [
         ("theta", "f8"),
         ("theta_reinit", "f8"),
-        ("after_move", "f8"),  # this, `per_share` and `by_queues` are those of `chains.ExpectedMoves`
-        ("per_share", "f8"),
         ("small_queue", "i8"),
         ("large_queue", "i8"),
         ("event_sizes", "i8", (QUEUES,)),
         ("longest", "i8", (QUEUES,)),
         ("rates", RATES, (QUEUES, MAX_QUEUE + 1, CONDITIONS)),
         ("distributions", "f8", (QUEUES, MAX_QUEUE + 1)),  # summed over sizes
-        ("by_queues", "f8", (LONGEST_OUTLOOK + 1, LONGEST_OUTLOOK + 1)),
+        ("by_queues", "f8", (LONGEST_OUTLOOK + 1, LONGEST_OUTLOOK + 1)),  # see `chains.expected_moves`
     ],
     align=True,
 )
@@ -30,12 +28,9 @@ MEMORY = np.dtype(
     [
         ("first", "i8", (2,)),  # the level of each side's first queue: the reference price lies between
         ("front", "i8", (2,)),  # the other traders' best level
-        ("units", "i8", (2, QUEUES)),  # queue sizes, own orders included, rounded up to event sizes
+        ("units", "i8", (2, QUEUES)),  # queue sizes as other traders see them, rounded up to event sizes
         ("running", "f8", (2 * QUEUES,)),  # the queues' intensities, summed
-        ("moving", "?"),  # whether the next event is a move of the reference price
-        ("due", "i8"),  # and by how many ticks, before what is owed
-        ("owed", "f8"),  # ticks by which own orders have left the book's expected_move too low
-        ("position", "i8"),  # the agent's, as `owed` last saw it
+        ("due", "i8"),  # ticks by which the next event moves the reference price
     ],
     align=True,
 )
@@ -72,7 +67,9 @@ def measure(state: Record, tables: Record, side: int) -> None:
         others = others_at(exchange, side, level)
         # The longest queue takes no more orders, so only other traders' shares can make it that long.
         room = max((tables.longest[queue] - 1) * tables.event_sizes[queue] - others, others == 0)
-        memory.units[side, queue] = in_units(tables, queue, others + min(own_at(exchange, side, level), room))
+        memory.units[side, queue] = in_units(
+            tables, queue, others + min(visible_own(exchange, side, level), room)
+        )
     memory.front[side] = best_of_others(exchange, side)
 
 
@@ -92,15 +89,3 @@ def pull(memory: Record, side: int, nearest_before: int) -> int:
     if now > nearest_before:
         return 2 * side - 1
     return 1 - 2 * side if now < nearest_before and memory.units[1 - side, 0] == 0 else 0
-
-
-@inline
-def expected_move_at(tables: Record, bids: int, asks: int) -> Any:
-    return tables.by_queues[min(bids, LONGEST_OUTLOOK), min(asks, LONGEST_OUTLOOK)]
-
-
-@jit
-def expected_move(memory: Record, tables: Record, direction: int) -> float:
-    """The reference price's expected rise from here on, just before it follows a `pull` or fails to."""
-    staying = expected_move_at(tables, memory.units[0, 0], memory.units[1, 0])
-    return staying + tables.theta * (direction * tables.after_move - abs(direction) * staying)

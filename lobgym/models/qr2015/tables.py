@@ -9,8 +9,7 @@ from lobgym.models.qr2015.queues import TABLES
 
 def build_tables(model: QR2015) -> np.ndarray:
     tables, expected = np.zeros(1, TABLES), expected_moves(model)
-    tables["after_move"], tables["per_share"] = expected.after_move, expected.per_share
-    tables["by_queues"][0, : len(expected.by_queues), : len(expected.by_queues)] = expected.by_queues
+    tables["by_queues"][0, : len(expected), : len(expected)] = expected
     for name in ("theta", "theta_reinit", "event_sizes", "small_queue", "large_queue"):
         tables[name] = getattr(model, name)
     for queue in range(QUEUES):

@@ -1,0 +1,87 @@
+"""A microprice for any model: the mid, plus the move that the book and recent trades predict.
+
+It is linear in terms that change continuously as shares are taken, so no tiny order can make it jump:
+
+- A table over the logarithms of the two best queues, for each class of spread and of trade pressure.
+- The average price of sweeping each side for several sizes, weighted by the width of the spread.
+- The trade pressure itself.
+
+`lobgym.market.permanent_impact` fits the weights.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.book import spread, touch, twice_mid
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record
+from lobgym.engine.state import ASK, BID, RING_MASK, TERMS
+
+QUEUE_NODES, _NODES_BELOW_UNIT = 10, 7  # each node is twice the last
+QUEUE_TABLES = 2 * 5  # spread classes x pressure classes
+SPREAD_NODES, SWEEP_SIZES = 7, 5
+FIRST_SWEEP = QUEUE_TABLES * QUEUE_NODES**2
+FIRST_PRESSURE = FIRST_SWEEP + SWEEP_SIZES * SPREAD_NODES
+WEIGHTS = FIRST_PRESSURE + 2
+
+IMPACT = np.dtype(
+    [
+        ("per_share", "f8"),  # ticks of permanent impact, before the model's feedback
+        ("kept_fraction", "f8"),  # `per_share`, over what the book alone would give an ordinary order
+        ("unit", "f8"),  # the median best queue
+        ("weights", "f8", (WEIGHTS,)),
+    ],
+    align=True,
+)
+
+
+@jit
+def microprice(exchange: Record, impact: Record, pressure: float) -> Any:
+    list_terms(exchange, impact.unit, pressure)
+    price = twice_mid(exchange) / 2
+    for term in range(TERMS):
+        price += impact.weights[exchange.term_places[term]] * exchange.term_values[term]
+    return price
+
+
+@jit
+def list_terms(exchange: Record, unit: float, pressure: float) -> None:
+    """Write the terms that are not 0 to `exchange.term_values`, and their indexes to `term_places`."""
+    places, values = exchange.term_places, exchange.term_values
+    ahead = np.int64(exchange.last_move > 0)  # the side that the price last moved into
+    sign, wide = 2 * ahead - 1, np.int64(spread(exchange) > 1)
+    along = sign * pressure
+    table = 5 * wide + (along > -1.5) + (along > -0.3) + (along > 0.3) + (along > 1.5)
+    row, down = _between(math.log2(touch(exchange, 1 - ahead) / unit) + _NODES_BELOW_UNIT, QUEUE_NODES)
+    column, right = _between(math.log2(touch(exchange, ahead) / unit) + _NODES_BELOW_UNIT, QUEUE_NODES)
+    for corner in range(4):
+        places[corner] = (table * QUEUE_NODES + row + (corner >> 1)) * QUEUE_NODES + column + (corner & 1)
+        values[corner] = sign * (down if corner >> 1 else 1 - down) * (right if corner & 1 else 1 - right)
+    places[4], values[4] = FIRST_PRESSURE + wide, pressure
+    node, wider = _between(math.log2(spread(exchange)), SPREAD_NODES)
+    for size in range(SWEEP_SIZES):
+        shares, term = unit * 2.0 ** (size - 1), 5 + 2 * size
+        skew = (_slippage(exchange, ASK, shares) - _slippage(exchange, BID, shares)) / 2
+        places[term], values[term] = FIRST_SWEEP + size * SPREAD_NODES + node, skew * (1 - wider)
+        places[term + 1], values[term + 1] = places[term] + 1, skew * wider
+
+
+@inline
+def _between(place: float, nodes: int) -> tuple[int, float]:
+    """The node below a place, and how far it lies toward the next."""
+    place = min(max(place, 0.0), nodes - 1.000001)
+    return int(place), place - int(place)
+
+
+@jit
+def _slippage(exchange: Record, side: int, shares: float) -> Any:
+    """The mean ticks behind the best price of a side's first `shares`. Unknown ones lie past the edge."""
+    left, total = shares, 0.0
+    for level in range(exchange.best[side], exchange.edge[side] + 1):
+        left -= exchange.others[side, level & RING_MASK]
+        if left <= 0:
+            break
+        total += left
+    return total / shares

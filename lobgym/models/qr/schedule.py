@@ -1,0 +1,64 @@
+"""Draws the queue-reactive model's next event from the cell that the book is in."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.book import spread, touch
+from lobgym.engine.compile.fastmath import exp
+from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.rng import Record, exponential, halves, pick
+from lobgym.engine.state import ASK, BID
+from lobgym.models.qr.parameters import IMBALANCE_BINS, MAX_COMPONENTS, MAX_DEPTH_BINS, TRADE
+
+EVENT_SLOTS = 16  # an event is 8 x side + its kind
+NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], np.float32)
+
+
+@inline
+def cell_index(exchange: Record, tables: Record) -> Any:
+    bids, asks = touch(exchange, BID), touch(exchange, ASK)
+    depth = 0
+    for edge in range(MAX_DEPTH_BINS):
+        depth += bids + asks >= tables.depth_edges[edge]
+    if tables.whole_lots:
+        bids, asks = math.ceil(bids / tables.lot), math.ceil(asks / tables.lot)
+    tenths = np.int64(np.uint64(10 * abs(bids - asks) + bids + asks - 1) // np.uint64(bids + asks))
+    direction = np.int64(bids > asks) - np.int64(bids < asks)
+    row = (np.int64(spread(exchange) > 1) * MAX_DEPTH_BINS + depth) * 2 + np.int64(exchange.last_move > 0)
+    return row * IMBALANCE_BINS + 10 + direction * tenths
+
+
+@inline
+def schedule(state: Record, tables: Record) -> None:
+    exchange, memory = state.exchange, state.memory
+    memory.cell, memory.drawn_at = cell_index(exchange, tables), exchange.time
+    cell = tables.cells[np.uint64(memory.cell)]
+    which, how_large = halves(exchange.market_rng)
+    tilt, when = halves(exchange.market_rng)
+    event = pick(cell.events, which) & (EVENT_SLOTS - 1)
+    if tilt * 2.0**-32 * (1.0 + cell.trade_probability[memory.boosted_side & 1] * memory.boost) >= 1.0:
+        event = 8 * (memory.boosted_side & 1) + TRADE
+    memory.event = event
+    memory.size = pick(tables.sizes[cell.size_law[event]], how_large)
+    if tables.exponential_clock:
+        gap = exponential(exchange.market_rng)
+    else:
+        mixture = tables.mixtures[cell.mixture[event]]
+        part = pick(mixture.components, halves(exchange.market_rng)[0]) & (MAX_COMPONENTS - 1)
+        gap = exp(np.float64(mixture.mean[part] + mixture.deviation[part] * NORMAL_QUANTILES[when & 4095]))
+    exchange.next_time = exchange.time + gap * cell.mean_gap[event]
+
+
+@jit
+def redraw_if_cell_changed(state: Record, tables: Record) -> None:
+    """Draw the pending event from the cell that an own fill has left. It keeps its time, so that acting does
+    not restart the clock, unless the fill was part of the last event."""
+    exchange, memory = state.exchange, state.memory
+    if cell_index(exchange, tables) != memory.cell:
+        due, drawn_at = exchange.next_time, memory.drawn_at
+        schedule(state, tables)
+        if drawn_at != exchange.time:
+            exchange.next_time, memory.drawn_at = due, drawn_at
