@@ -8,7 +8,7 @@ from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, plain, read_text, write_text
 from lobgym.settings import Schema, checked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEYS = ("format_version", "model", "provenance", "parameters")
 
 

@@ -8,7 +8,8 @@ from lobgym.calibration.hawkes.distributions import rounded
 from lobgym.calibration.hawkes.sufficient_stats import WIDEST_SPREAD, spread_factors
 from lobgym.engine.book import clear, spread, touch
 from lobgym.engine.compile.jit import entry, per_model
-from lobgym.engine.loop import NO_THRESHOLD, run, start
+from lobgym.engine.hooks import start
+from lobgym.engine.loop import NO_THRESHOLD, run
 from lobgym.engine.rng import seed
 from lobgym.engine.state import ASK, BID, state_type
 from lobgym.engine.tape import NO_TAPE
