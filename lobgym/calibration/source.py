@@ -104,7 +104,9 @@ class Source:
         dates = sorted({span[0] for span in survey.spans if span[0]})
         first, last = min(span[1] for span in survey.spans), max(span[2] for span in survey.spans)
         days = [f"{dates[0]} to {dates[-1]} ({len(dates)} days)"] if len(dates) > 1 else dates
-        chosen = {"symbol": survey.symbol, "publisher": self._reading.get("publisher")}
+        chosen = {"symbol": survey.symbol} | {
+            key: self._reading.get(key) for key in ("publisher", "size_unit")
+        }
         return {
             "data": ", ".join(names) or "an event table",
             **{name: value for name, value in chosen.items() if value is not None},

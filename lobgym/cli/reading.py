@@ -10,9 +10,7 @@ _PANEL = "Reading"
 
 Files = Annotated[
     list[Path],
-    typer.Argument(
-        help="LOBSTER, Databento MBP-10 or event-table files; folders and zips too.", show_default=False
-    ),
+    typer.Argument(help="LOBSTER, Databento or event-table files; folders and zips too.", show_default=False),
 ]
 Symbol = Annotated[
     str | None, typer.Option(help="The symbol, if the files hold several.", rich_help_panel=_PANEL)
@@ -37,6 +35,10 @@ TickSize = Annotated[
     float | None,
     typer.Option(help="In currency. By default it is found from the quotes.", rich_help_panel=_PANEL),
 ]
+SizeUnit = Annotated[
+    float | None,
+    typer.Option(help="The size that counts as one share, if sizes are fractional.", rich_help_panel=_PANEL),
+]
 Timezone = Annotated[
     str | None,
     typer.Option(help="The exchange's zone for Databento files, as Europe/London.", rich_help_panel=_PANEL),
@@ -49,7 +51,7 @@ SkipDamaged = Annotated[
 
 def given(arguments: dict[str, Any]) -> dict[str, Any]:
     """The reading options that the user set, from a command's `locals()`."""
-    names = ("symbol", "publisher", "start", "end", "tick_size", "timezone", "skip_damaged")
+    names = ("symbol", "publisher", "start", "end", "tick_size", "size_unit", "timezone", "skip_damaged")
     return {name: value for name in names if (value := arguments[name]) is not None and value is not False}
 
 

@@ -111,7 +111,7 @@ class _Feed:
             "flags": rows.whole("flags", 0) if "flags" in rows.cells else np.zeros(len(rows), np.int64),
             "instrument": rows.whole("instrument_id") if "instrument_id" in rows.cells else rows.lines * 0,
             "price": price,
-            "size": rows.whole("size", 0, optional=True) * priced,
+            "size": rows.sizes("size", self.options.size_unit, optional=True) * priced,
         }
         trade = columns["action"] == ACTIONS["T"]
         rows.reject(trade & ~priced, "price", "is not the price of a trade")
@@ -126,7 +126,7 @@ class _Feed:
             for level in range(depth):
                 price_name, size_name = f"{word}_px_{level:02}", f"{word}_sz_{level:02}"
                 price, priced = self._prices(rows, price_name)
-                size = rows.whole(size_name, 0, optional=True)
+                size = rows.sizes(size_name, self.options.size_unit, optional=True)
                 rows.reject(~priced & (size > 0), price_name, "is not a price")
                 rows.reject_blank_sizes(priced & (size == 0), size_name)
                 key = price if word == "ask" else -price

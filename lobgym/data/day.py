@@ -77,7 +77,7 @@ def _drop_outside_window(day: Day, options: Options, report: Report) -> None:
     times, start, end = day.row_times, options.start, options.end
     sound = day.reasons != Drop.DAMAGED
     asked = (times >= (-np.inf if start is None else start)) & (times < (np.inf if end is None else end))
-    if not asked[sound].any() and sound.any() and not report.rows_kept and not report.notes:
+    if not asked[sound].any() and sound.any() and not report.rows_kept and not _told(report):
         first, last = (clock_text(time) for time in times[sound][[0, -1]])
         report.note(f"{day.name} runs from {first} to {last}, outside the window.")
     if day.us_hours and day.date is not None:
@@ -88,6 +88,10 @@ def _drop_outside_window(day: Day, options: Options, report: Report) -> None:
         elif start is None and end is None:
             report.note(f"{day.name} has no events in regular hours, so its other hours are read.")
     day.reasons[sound & ~asked] = Drop.OUTSIDE_WINDOW
+
+
+def _told(report: Report) -> bool:
+    return any(note.endswith("outside the window.") for note in report.notes)
 
 
 def _closing_time(date: pd.Timestamp) -> float:

@@ -138,7 +138,11 @@ def _read_messages(file: File, options: Options) -> Columns:
     parts = []
     used = [name for name in _MESSAGE_NAMES if name != "id"]
     for rows in text_rows(file, layout, _message_names(file, layout), used, [], options.skip_damaged):
-        part = {"time": rows.numbers("time"), **{name: rows.whole(name) for name in used[1:]}}
+        part = {
+            "time": rows.numbers("time"),
+            **{name: rows.whole(name) for name in ("type", "price", "direction")},
+        }
+        part["size"] = rows.sizes("size", options.size_unit)
         order = part["type"] <= EXECUTION
         rows.reject((part["time"] < 0) | (part["time"] > 1e9), "time", "is not seconds after midnight")
         rows.reject((part["type"] < SUBMISSION) | (part["type"] > HALT), "type", "is not a type from 1 to 7")
@@ -179,7 +183,8 @@ def _read_book(file: File, options: Options) -> Columns:
         for level in range(1, len(used) // 4 + 1):
             level_columns = level_names(level)
             for price_name, size_name in (level_columns[0::2], level_columns[1::2]):
-                price, size = rows.whole(price_name, optional=True), rows.whole(size_name, 0, optional=True)
+                price = rows.whole(price_name, optional=True)
+                size = rows.sizes(size_name, options.size_unit, optional=True)
                 unpriced = (price <= 0) | (price >= EMPTY_PRICE)
                 rows.reject((price == 0) & (size > 0), price_name, "is not a price")
                 rows.reject(~unpriced & (size == 0), size_name, "is not the size of an occupied level")

@@ -39,7 +39,7 @@ def _convert(rows: Rows, options: Options) -> Columns:
         "kind": rows.codes("kind", {name: code for code, name in enumerate(KINDS)}),
         "side": rows.codes("side", {name: code for code, name in enumerate(SIDES)}),
         "price": rows.numbers("price"),
-        "size": rows.whole("size", 1),
+        "size": rows.sizes("size", options.size_unit, 1),
         "own": rows.codes("own", _TRUTH) == 1 if "own" in rows.cells else np.zeros(len(rows), bool),
         "session": rows.whole("session") if "session" in rows.cells else np.zeros(len(rows), np.int64),
         "line": rows.lines,
@@ -49,7 +49,8 @@ def _convert(rows: Rows, options: Options) -> Columns:
     for level in range(1, depth_of(rows.cells) + 1):
         names = level_names(level)
         for price_name, size_name in (names[0::2], names[1::2]):
-            price, size = rows.numbers(price_name, optional=True), rows.whole(size_name, 0, optional=True)
+            price = rows.numbers(price_name, optional=True)
+            size = rows.sizes(size_name, options.size_unit, optional=True)
             rows.reject(np.isnan(price) & (size > 0), price_name, "is not a price")
             rows.reject_blank_sizes(~np.isnan(price) & (size == 0), size_name)
             prices[price_name] = np.where(size > 0, price, np.nan)

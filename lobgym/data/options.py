@@ -40,6 +40,7 @@ class Options:
     levels: int | None
     timezone: str | None
     skip_damaged: bool
+    size_unit: float | None
 
     def depth(self, available: int) -> int:
         return min(self.levels or available, available)
@@ -54,6 +55,7 @@ def checked_options(
     levels: int | None,
     timezone: str | None,
     skip_damaged: bool,
+    size_unit: float | None,
 ) -> Options:
     options = Options(
         None if symbol is None else str(symbol).strip(),
@@ -64,6 +66,7 @@ def checked_options(
         None if levels is None else whole_number("levels", levels, 1),
         timezone,
         bool(skip_damaged),
+        None if size_unit is None else number("size_unit", size_unit, 1e-12),
     )
     if options.start is not None and options.end is not None and options.start >= options.end:
         first, last = clock_text(options.start), clock_text(options.end)

@@ -27,6 +27,7 @@ def read(
     start: Clock | None = None,
     end: Clock | None = None,
     tick_size: float | None = None,
+    size_unit: float | None = None,
     levels: int | None = None,
     timezone: str | None = None,
     skip_damaged: bool = False,
@@ -40,6 +41,7 @@ def read(
         start, end: The part of each day to keep, as "09:35" or seconds after midnight; `end` is left out.
             For US stocks they default to regular hours, unless a day has no events then.
         tick_size: In currency. By default, the grid that the quotes lie on.
+        size_unit: The size that counts as one share, for fractional sizes: 0.001 reads 0.25 as 250.
         levels: Keep this many levels of the book at most, and only the events within them.
         timezone: The exchange's, for Databento. By default it follows from the publisher.
         skip_damaged: Drop rows with a damaged cell, instead of refusing the file.
@@ -47,7 +49,9 @@ def read(
 
     The table's `attrs` hold `tick_size`, `symbol`, `source` and a `report` of the rows kept and dropped.
     """
-    options = checked_options(symbol, publisher, start, end, tick_size, levels, timezone, skip_damaged)
+    options = checked_options(
+        symbol, publisher, start, end, tick_size, levels, timezone, skip_damaged, size_unit
+    )
     report = Report()
     days = list(_days(paths, options, report, progress))
     if not days:
@@ -76,6 +80,7 @@ def sessions(
     start: Clock | None = None,
     end: Clock | None = None,
     tick_size: float | None = None,
+    size_unit: float | None = None,
     levels: int | None = None,
     timezone: str | None = None,
     skip_damaged: bool = False,
@@ -89,7 +94,9 @@ def sessions(
     `attrs["report"]` counts all that was read so far, and a dict passed as `report` gets the final count.
     `allow_empty` accepts data with no events left, such as one of many units from `sources`.
     """
-    options = checked_options(symbol, publisher, start, end, tick_size, levels, timezone, skip_damaged)
+    options = checked_options(
+        symbol, publisher, start, end, tick_size, levels, timezone, skip_damaged, size_unit
+    )
     totals = Report()
     count = 0
     for day in _days(data, options, totals, progress):
@@ -113,6 +120,8 @@ def _days(data: Data, options: Options, report: Report, progress: bool) -> Itera
         readers = [table_days(data, options, report)]
     else:
         readers = [file_days(source, options, report) for source in sources(data, options.symbol)]
+    if options.size_unit not in (None, 1):
+        report.note(f"One share stands for a size of {options.size_unit:g}. Prices are as in the data.")
     symbol = None
     covered: dict[object, list[tuple[float, float, str]]] = {}
     with progress_bar("Reading", len(readers), progress) as advance:

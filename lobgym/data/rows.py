@@ -13,6 +13,7 @@ from lobgym.errors import LobgymError
 _BLANKS = ["", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat", "\\n"]
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 _LARGEST_WHOLE = 2.0**53
+_STRAY_SHARE = 0.001
 
 
 @dataclass
@@ -82,7 +83,27 @@ class Rows:
 
     def whole(self, name: str, low: float = -_LARGEST_WHOLE, optional: bool = False) -> np.ndarray:
         """Integers of at least `low`; 0 for an empty cell, if the column is `optional`."""
+        return self._integers(self.numbers(name, optional), name, low)
+
+    def sizes(self, name: str, unit: float | None, low: int = 0, optional: bool = False) -> np.ndarray:
+        """Sizes as whole numbers of `unit`. Fractions are no damage: skipping them would drop real orders."""
         values = self.numbers(name, optional)
+        if unit is None and pa.types.is_integer(self.cells[name].type):
+            return self._integers(values, name, low)
+        counts = values / (unit or 1)
+        fractional = _is_fractional(counts) & (values > 0)
+        stray = self.skip_damaged and fractional.sum() <= max(1, _STRAY_SHARE * len(self))
+        if fractional.any() and not stray:
+            row, seen = int(fractional.argmax()), values[values > 0]
+            fitting = next((10.0**-n for n in range(12) if not _is_fractional(seen * 10.0**n).any()), 1e-12)
+            problem = f"a multiple of the size unit {unit:g}" if unit else "a whole number of shares"
+            raise LobgymError(
+                f"{self.source}, {self.unit} {self.lines[row]}, column {name}: {values[row]:.15g} is not "
+                f"{problem}. Give the size step, such as {fitting:g}, with --size-unit (size_unit=)."
+            )
+        return self._integers(np.where(_is_fractional(counts), counts, np.rint(counts)), name, low)
+
+    def _integers(self, values: np.ndarray, name: str, low: float) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             integers = values.astype(np.int64)
         bad = (integers != values) | (values < low) | (values > _LARGEST_WHOLE)
@@ -168,6 +189,13 @@ def arrow_rows(source: str, batches: Iterator[pa.RecordBatch], skip_damaged: boo
 def refuse_repeats(source: str, names: Sequence[str], used: Sequence[str]) -> None:
     if repeated := [name for name in used if names.count(name) > 1]:
         raise LobgymError(f"{source} has more than one column named {repeated[0]}")
+
+
+def _is_fractional(counts: np.ndarray) -> np.ndarray:
+    """Beyond the rounding error of a running sum of floats, as a queue's size often is."""
+    nearest = np.rint(counts)
+    with np.errstate(invalid="ignore"):
+        return np.abs(counts - nearest) > np.where(nearest == 0, 0, 1e-4 + 1e-13 * np.abs(counts))
 
 
 def _mask(flags: pa.Array) -> np.ndarray:

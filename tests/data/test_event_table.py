@@ -25,6 +25,17 @@ def test_a_symbol_is_chosen_from_a_mixed_table(table, assert_same):
         read(mixed)
 
 
+@pytest.mark.parametrize("unit", [0.001, 1e-8, 0.5])
+def test_fractional_sizes_are_read_with_their_unit(table, tmp_path, assert_same, unit):
+    path = tmp_path / "coin.csv"
+    table.assign(**table.filter(like="size") * unit).to_csv(path, index=False)
+    assert_same(read(path, size_unit=unit), table)
+    for options in ({}, {"skip_damaged": True}, {"size_unit": 10 * unit}):
+        with pytest.raises(LobgymError, match=r"column size.*--size-unit \(size_unit=\)") as caught:
+            read(path, **options)
+        assert "skip" not in str(caught.value)
+
+
 def test_bad_tables_are_refused(table, tmp_path):
     (tmp_path / "notes.csv").write_text("dear diary\n")
     for bad, cause in [

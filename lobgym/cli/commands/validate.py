@@ -30,6 +30,7 @@ def command(
     start: reading.Start = None,
     end: reading.End = None,
     tick_size: reading.TickSize = None,
+    size_unit: reading.SizeUnit = None,
     timezone: reading.Timezone = None,
     skip_damaged: reading.SkipDamaged = False,
     as_json: AsJson = False,
