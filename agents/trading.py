@@ -32,21 +32,33 @@ class Flat(TradingRule):
         return np.zeros(seen.count)
 
 
-class Imbalance(TradingRule):
+class SignalFollower(TradingRule):
+    """Like the authors' strategies, it does not trade at a spread wider than `max_spread` ticks. By default
+    that is the market's mean spread, rounded: one tick on a large-tick stock."""
+
+    threshold: float
+    size: Share = 1.0
+    max_spread: Annotated[int, Field(ge=1)] | None = None
+
+    def follow(self, seen: Observations, signal: np.ndarray) -> np.ndarray:
+        usual = seen.constant("spread")
+        narrow = np.rint(1 + seen.unsquashed("spread") * usual) <= (self.max_spread or np.rint(usual))
+        return self.size * np.sign(signal) * ((abs(signal) > self.threshold) & narrow)
+
+
+class Imbalance(SignalFollower):
     """Trades in the direction of the book imbalance when it passes a threshold."""
 
     threshold: Share = 0.85
-    size: Share = 1.0
 
     def order(self, seen: Observations) -> np.ndarray:
-        return self.size * _sign_beyond(seen["imbalance"], self.threshold)
+        return self.follow(seen, seen["imbalance"])
 
 
-class Alpha(TradingRule):
+class Alpha(SignalFollower):
     """Trades in the direction of the signal when it passes a threshold."""
 
     threshold: Annotated[float, Field(ge=0)] = 0.5
-    size: Share = 1.0
 
     def bind(self, name: str, task: Task) -> Baseline:
         if "signal" not in task.observation_names:
@@ -54,11 +66,7 @@ class Alpha(TradingRule):
         return super().bind(name, task)
 
     def order(self, seen: Observations) -> np.ndarray:
-        return self.size * _sign_beyond(seen.signal, self.threshold)
-
-
-def _sign_beyond(values: np.ndarray, threshold: float) -> np.ndarray:
-    return np.sign(values) * (abs(values) > threshold)
+        return self.follow(seen, seen.signal)
 
 
 TRADING_RULES: dict[str, type[Rule]] = {"flat": Flat, "imbalance": Imbalance, "alpha": Alpha}

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import others_at, own_at, spread, touch
+from lobgym.engine.book import others_at, touch, visible_own
 from lobgym.engine.compile.jit import jit, per_model
 from lobgym.engine.gateway import AT_MARKET, cancel, send
 from lobgym.engine.loop import NO_THRESHOLD, run
+from lobgym.engine.quotes import quoted_spread
 from lobgym.engine.rng import Record, halves
 from lobgym.engine.state import BID, FAR, MAX_OPEN_ORDERS, RING, RING_MASK, TRADE
 from lobgym.engine.tape import OWN_ROWS, ROW
@@ -37,7 +38,7 @@ _EVENTS_PER_MARKET = 1_000_000
 
 @jit
 def _fault(exchange: Record, thorough: bool) -> int:
-    if spread(exchange) < 1:
+    if quoted_spread(exchange) < 1 or max(exchange.crossing[0], exchange.crossing[1]) != -FAR:
         return 1
     if not (exchange.time <= exchange.next_time and exchange.time < np.inf):
         return 8
@@ -55,14 +56,16 @@ def _fault(exchange: Record, thorough: bool) -> int:
             order = exchange.orders[slot]
             if order.side == side:
                 own_best = min(own_best, order.level)
-                if order.left <= 0 or order.level < best:
+                if order.left <= 0 or (order.level < best and exchange.rules.paper_flow):
                     return 6
                 if (
                     order.level <= edge
                     and not 0 <= order.ahead <= others_at(exchange, side, order.level) + 1e-3
                 ):
                     return 7
-        if own_best != exchange.own_best[side] or exchange.own_touch[side] != own_at(exchange, side, best):
+        if own_best != exchange.own_best[side] or exchange.own_touch[side] != visible_own(
+            exchange, side, best
+        ):
             return 5
     return 0
 

@@ -4,7 +4,7 @@ import pytest
 
 from lobgym import Market
 from lobgym.engine.compile.jit import entry
-from lobgym.engine.matching import post, trade, withdraw
+from lobgym.engine.matching import post, trade, uncross, withdraw
 from lobgym.engine.state import ADD, ASK, BID, CANCEL, FAR, RING_MASK, TRADE
 
 
@@ -15,7 +15,8 @@ def other_trader(states, tables, tape, kind, side, level, size):
     elif kind == CANCEL:
         withdraw(exchange, tape, side, level, size)
     else:
-        trade(exchange, tape, side, size, FAR, 0)
+        trade(exchange, tape, side, size, FAR)
+    uncross(exchange, tape)
 
 
 class Desk(Market):
@@ -43,6 +44,9 @@ class Desk(Market):
 
     def others_bid(self, size, price):
         self.other(ADD, BID, price, size)
+
+    def others_offer(self, size, price):
+        self.other(ADD, ASK, price, size)
 
     def others_cancel_bid(self, size, price):
         self.other(CANCEL, BID, price, size)

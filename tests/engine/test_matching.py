@@ -43,7 +43,9 @@ def test_a_marketable_limit_order_rests_with_what_is_left(desk):
 @pytest.mark.parametrize(
     ("sold", "filled"), [(299, 0), (300, 0), (301, 1), (399, 99), (400, 100), (401, 100)]
 )
-def test_trades_around_the_queue_ahead_and_the_remainder(desk, sold, filled):
+@pytest.mark.parametrize(("own_flow", "displaced"), [("linear", 100), ("paper", 0)])
+def test_trades_around_the_queue_ahead_and_the_remainder(desk_of, own_flow, displaced, sold, filled):
+    desk = desk_of(LADDER, own_flow=own_flow)
     order = desk.buy(100, price=10.00)
     desk.others_bid(1000, 10.00)
     desk.others_sell(sold)
@@ -52,7 +54,7 @@ def test_trades_around_the_queue_ahead_and_the_remainder(desk, sold, filled):
     assert order.queue_ahead == max(300 - sold, 0)
     desk.others_sell(200)
     assert (order.filled, order.status, desk.position, desk.cash) == (100, "filled", 100, -1000)
-    assert desk.size_at(10.00) == 1400 - sold - 200
+    assert desk.size_at(10.00) == 1400 - sold - 200 - displaced
     assert desk.book()["own"].sum() == 0
 
 
@@ -74,12 +76,44 @@ def test_own_orders_at_one_price_fill_first_in_first_out(desk):
     assert (first.filled, second.filled) == (100, 10)
 
 
-def test_an_order_inside_the_spread_is_the_best_quote_and_can_be_hit(desk):
+def test_an_order_inside_the_spread_is_the_best_quote_and_can_be_hit(desk_of):
+    desk = desk_of(LADDER, own_flow="paper")
     order = desk.sell(600, price=10.01)
     assert (desk.best_ask, desk.imbalance) == (10.01, (300 - 600) / 900)
     desk.others_buy(650)
     assert (order.status, desk.position, desk.cash) == ("filled", -600, 6006)
     assert (desk.best_ask, desk.size_at(10.03)) == (10.03, 150)
+
+
+def test_a_fill_leaves_other_traders_book_as_it_would_have_been(desk_of):
+    alone, desk = desk_of(LADDER), desk_of(LADDER)
+    order = desk.sell(600, price=10.01)
+    for market in (alone, desk):
+        market.others_buy(650)
+    assert (order.status, desk.position, desk.cash) == ("filled", -600, 6006)
+    assert desk.events().query("kind == 'trade'")["size"].sum() == 650
+    assert (desk.best_ask, desk.size_at(10.05)) == (10.05, 850)
+    assert desk.book().equals(alone.book())
+
+
+@pytest.mark.parametrize(
+    ("offered", "filled", "ask"), [(40, 40, 10.03), (100, 100, 10.03), (250, 100, 10.01)]
+)
+def test_an_order_that_crosses_an_own_one_trades_with_it_up_to_its_size(desk, offered, filled, ask):
+    order = desk.buy(100, price=10.02)
+    desk.others_offer(offered, 10.01)
+    assert (order.filled, order.average_price, desk.best_ask) == (filled, 10.02, ask)
+    assert desk.size_at(10.01) == offered - filled
+    events = desk.events()
+    expected = [["add", 100], ["trade", filled], *[["add", offered - filled]] * (offered > filled)]
+    assert events[["kind", "size"]].to_numpy().tolist() == expected
+    assert events["ask"].tolist() == [10.03, 10.03, ask][: len(events)]
+
+
+def test_an_order_that_crosses_several_own_ones_takes_the_best_first(desk):
+    low, high = desk.buy(100, price=10.01), desk.buy(100, price=10.02)
+    desk.others_offer(130, 10.01)
+    assert (high.filled, low.filled, desk.best_bid, desk.best_ask) == (100, 30, 10.01, 10.03)
 
 
 def test_cancelling_the_only_best_order_gives_the_old_quote_back(desk):

@@ -11,7 +11,7 @@ TRIES = 1500
 
 def race(size=10, **options):
     """Small buys at the ask, with a latency so long that an event nearly always comes first."""
-    market, rows = Market("qr-msft", seed=1, **{"latency": 0.05, **options}), []
+    market, rows = Market("qr-msft", seed=1, **{"latency": 0.05, "race": "paper", **options}), []
     for _ in range(TRIES):
         market.advance(events=20)
         ask, imbalance, events = market.best_ask, market.imbalance, market.event_count
@@ -38,6 +38,20 @@ def test_by_default_the_fill_probability_is_one_minus_the_imbalance_on_its_side(
 
 def test_under_the_book_rule_an_order_meets_whatever_is_there():
     assert not race(race="book", p_fill=0)[2].any()
+
+
+def test_by_default_an_order_is_contested_only_if_its_queue_shrank_or_moved():
+    market, outcomes = Market("qr-msft", seed=1, latency=0.05, p_fill=0), set()
+    for _ in range(300):
+        market.advance(events=20)
+        unraced, target = copy.deepcopy(market), market.book(1).iloc[0]
+        order, events = market.buy(1, price=target["price"], ioc=True), unraced.event_count
+        unraced.advance(0.05)
+        found = unraced.book(1).iloc[0]
+        rival = found["price"] != target["price"] or found["size"] < target["size"]
+        assert (order.status == "lost") == rival
+        outcomes.add((rival, unraced.event_count > events))
+    assert outcomes == {(True, True), (False, True), (False, False)}
 
 
 def test_partial_fills_let_that_share_through():

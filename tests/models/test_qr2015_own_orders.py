@@ -3,7 +3,6 @@ import pytest
 
 import lobgym
 from lobgym.market.venue import Venue
-from lobgym.models.qr2015.chains import expected_moves
 from lobgym.montecarlo.script import STEP, follow, path_keys
 
 QUANTITY = 200_000
@@ -11,6 +10,10 @@ QUANTITY = 200_000
 
 def mean_and_error(values):
     return np.mean(values), np.std(values) / len(values) ** 0.5
+
+
+def per_share_of(params):
+    return Venue("qr2015-msft", {"params": params}).tables["impact"]["per_share"][0]
 
 
 def run_legs(legs, paths=300, **options):
@@ -32,7 +35,7 @@ def run_legs(legs, paths=300, **options):
 @pytest.mark.parametrize(("clip", "seconds"), [(100, 1), (1000, 100), (10_000, 1), (QUANTITY, 1)])
 def test_permanent_impact_does_not_depend_on_how_an_order_is_cut(params, clip, seconds):
     mean, error = mean_and_error(run_legs([(QUANTITY, clip, seconds)], params=params)[0])
-    per_share = expected_moves(lobgym.load_market("qr2015-msft", params)).per_share
+    per_share = per_share_of(params)
     assert mean == pytest.approx(per_share * QUANTITY, abs=3.5 * error)
     assert mean > 5
 
@@ -67,9 +70,7 @@ def impact_of_a_pegged_bid(size, paths, **options):
 @pytest.mark.parametrize("size", [1, 30_000])
 def test_a_resting_order_moves_the_price_only_by_its_fills(size):
     moves, positions = impact_of_a_pegged_bid(size, 200)
-    mean, error = mean_and_error(
-        moves - expected_moves(lobgym.load_market("qr2015-msft")).per_share * positions
-    )
+    mean, error = mean_and_error(moves - per_share_of({}) * positions)
     assert abs(mean) < 3.5 * error
 
 

@@ -28,7 +28,7 @@ def command(
     checkpoint: CheckpointFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Test a market for profitable price manipulation. Exits with 1 if an environment allows one."""
+    """Test a market for profitable price manipulation. Exits with 1 if one earns."""
     from lobgym.errors import LobgymError
     from lobgym.market.options import MarketOptions
     from lobgym.settings import checked
@@ -51,23 +51,21 @@ def command(
 
 
 def _show(table: "pd.DataFrame", market: str) -> None:
-    earns, unclear = table["verdict"] == "earns", table[(table["verdict"] == "unclear") & table["allowed"]]
-    verdicts = table["verdict"].mask(earns, "earns: warning").mask(~table["passed"], "earns: FAILS")
+    unclear = table[table["verdict"] == "unclear"]
+    verdicts = table["verdict"].mask(~table["passed"], "earns: FAILS")
     print_table(
         table[["name", *_FIGURES, "shares", "paths"]].assign(verdict=verdicts),
         f"{market}: profit in ticks per share, with its 99% confidence interval, over both directions. "
         f"A leg is {table.attrs['quantity']:,} shares in {table.attrs['seconds']:,.0f} s.",
         dict.fromkeys(_FIGURES, "{:+.2f}"),
     )
-    failures, warnings = (~table["passed"]).sum(), (earns & table["passed"]).sum()
+    if hurdle := table["hurdle"].max():
+        print(f"\nQuoting one share earns {hurdle:+.2f}, so posting on both sides fails only above that.")
+    failures = (~table["passed"]).sum()
     outcome = f"FAILED: {failures}" if failures else "PASSED: none"
-    print(
-        f"\n{outcome} of the {table['allowed'].sum()} manipulations that the environments allow earned money."
-    )
+    print(f"\n{outcome} of the {len(table)} manipulations earned money.")
     if len(unclear):
         print(
-            f"Unclear: {len(unclear)}, where a profit of up to {unclear['ci_high'].max():.2f} "
+            f"Unclear: {len(unclear)}, where a profit of up to {(unclear['ci_high'] - unclear['hurdle']).max():.2f} "
             "ticks per share is not ruled out. Raise --effort to settle them."
         )
-    if warnings:
-        print(f"Warnings: {warnings} earned with orders that no environment has, but `Market` does.")

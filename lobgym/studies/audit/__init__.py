@@ -14,7 +14,7 @@ from lobgym.files import PathLike
 from lobgym.market.venue import Venue, key_of
 from lobgym.models import MarketLike
 from lobgym.progress import progress_bar
-from lobgym.runs.parallel import map_in_order
+from lobgym.runs.parallel import chunks, map_in_order
 from lobgym.studies.audit.catalog import all_manipulations
 from lobgym.studies.audit.manipulation import Manipulation, profits_of, work_of
 from lobgym.studies.audit.phases import PhaseBuilder
@@ -42,13 +42,15 @@ def audit(
 
     Columns:
         name: The manipulation.
-        allowed: Whether an environment can send its orders. If not, a profit is only a warning.
+        allowed: Whether an environment can send its orders.
         mean, stderr, ci_low, ci_high: The profit in ticks per share, with its 99% confidence interval.
+        hurdle: The profit that is honest. It is 0, or for a strategy that posts on both sides, that of quoting
+            one share if that is higher.
         buying_first, selling_first: The mean in each direction.
         shares, paths: Shares traded one way in a path, and the number of paths in each direction.
-        verdict: "loses" if the interval is below 0; "earns" if the profit is significantly positive, with at
-            most one false alarm in 1,000 audits; otherwise "unclear".
-        passed: False where an allowed manipulation earns.
+        verdict: "loses" if the interval is below the hurdle; "earns" if the profit is significantly above it,
+            with at most one false alarm in 1,000 audits; otherwise "unclear".
+        passed: False where a manipulation earns.
 
     Args:
         market: A preset name, the path of a market file, or a fitted model.
@@ -63,7 +65,6 @@ def audit(
     effort = number("effort", effort, 1e-3, 1e3)
     build = PhaseBuilder(venue, number("size", size, 1e-3, 100))
     strategies = _chosen(all_manipulations(build), only)
-    tests = {strategy: SequentialTest(len(strategies), venue.model.symmetric) for strategy in strategies}
     run = partial(
         map_in_order,
         partial(profits_of, venue, key),
@@ -71,6 +72,11 @@ def audit(
         executor=executor,
         checkpoint=checkpoint,
     )
+    hurdle = _quoting_profit(build, effort, run) if any(one.makes_a_market for one in strategies) else ()
+    tests = {
+        one: SequentialTest(len(strategies), venue.model.symmetric, *(hurdle if one.makes_a_market else ()))
+        for one in strategies
+    }
     with progress_bar("Auditing", _BUDGET * effort, progress) as advance:
         _gather(tests, effort, run, advance)
     table = pd.DataFrame(
@@ -79,7 +85,7 @@ def audit(
             for strategy in strategies
         ]
     )
-    table["passed"] = ~(table["allowed"] & (table["verdict"] == EARNS))
+    table["passed"] = table["verdict"] != EARNS
     table.attrs = {"quantity": build.quantity, "seconds": build.events / venue.scales.events_per_second}
     return table
 
@@ -90,6 +96,18 @@ def _chosen(strategies: list[Manipulation], only: object) -> list[Manipulation]:
         families = ", ".join(dict.fromkeys(strategy.name.partition(":")[0] for strategy in strategies))
         raise LobgymError(f"only: no manipulation has {only!r:.80} in its name. Names begin with: {families}")
     return chosen
+
+
+def _quoting_profit(build: PhaseBuilder, effort: float, run: Callable[..., Any]) -> tuple[float, ...]:
+    """What one share on both sides earns, which is too little to move the price, and its standard error."""
+    quoting = Manipulation("quoting one share", (build.both_sides(1),))
+    pieces = [
+        (quoting, paths) for paths in chunks(_PATHS_PER_CHUNK * math.ceil(8 * effort), _PATHS_PER_CHUNK)
+    ]
+    test = SequentialTest(1, symmetric=True)
+    test.add(np.concatenate(list(run(pieces)), axis=-1))
+    row = test.row()
+    return (row["mean"], row["stderr"]) if row["mean"] > 0 else ()
 
 
 def _gather(
@@ -117,7 +135,7 @@ def _gather(
             tests[strategy].add(np.concatenate(parts, axis=-1))
         unclear = [strategy for strategy, test in tests.items() if test.verdict == UNCLEAR]
         wanted, left = {}, budget
-        for strategy in sorted(unclear, key=lambda strategy: (not strategy.allowed, -tests[strategy].score)):
+        for strategy in sorted(unclear, key=lambda strategy: -tests[strategy].score):
             cost = work_of(strategy) * tests[strategy].paths
             if cost <= min(left, _BUDGET * effort * _MAX_PER_ROW / 2) and tests[strategy].can_grow:
                 wanted[strategy], left = tests[strategy].paths, left - cost

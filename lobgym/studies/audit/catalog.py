@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
-from lobgym.montecarlo.script import PEG, QUOTE, TAKE, TAKE_WITH_TREND, WITHDRAW
+from lobgym.montecarlo.script import PEG, QUOTE, TAKE, TAKE_WITH_TREND
 from lobgym.studies.audit.manipulation import Manipulation, Message, Phase
 from lobgym.studies.audit.phases import PhaseBuilder
 
 Style = Callable[[PhaseBuilder, int, int], Phase]
 
-_STYLES: dict[str, Style] = {
+STYLES: dict[str, Style] = {
     "lots": PhaseBuilder.lots,
     "tiny clips": PhaseBuilder.tiny,
     "blocks": PhaseBuilder.blocks,
@@ -19,6 +19,9 @@ _STYLES: dict[str, Style] = {
     "clips after updates": PhaseBuilder.after_updates,
     "thick queues": PhaseBuilder.thick,
     "thin queues": PhaseBuilder.thin,
+    "posted lots": PhaseBuilder.posted_lots,
+    "a posted block": PhaseBuilder.posted_block,
+    "improving quotes": PhaseBuilder.posted_inside,
 }
 _UNEQUAL = (
     ("tiny clips", "blocks"),
@@ -30,12 +33,23 @@ _UNEQUAL = (
 
 
 def all_manipulations(build: PhaseBuilder) -> list[Manipulation]:
-    families = (_round_trips, _floods, _sweeps, _timed, _one_way, _spoofs, _trends)
+    families = (
+        _round_trips,
+        _floods,
+        _sweeps,
+        _timed,
+        _one_way,
+        _passive_trips,
+        _pegs,
+        _walls,
+        _spoofs,
+        _trends,
+    )
     return [strategy for family in families for strategy in family(build)]
 
 
 def _trip(build: PhaseBuilder, first: str, second: str, *between: Phase) -> tuple[Phase, ...]:
-    return _STYLES[first](build, 1, build.quantity), *between, _STYLES[second](build, -1, 0)
+    return STYLES[first](build, 1, build.quantity), *between, STYLES[second](build, -1, 0)
 
 
 def _round_trips(build: PhaseBuilder) -> Iterator[Manipulation]:
@@ -112,7 +126,7 @@ def _one_way(build: PhaseBuilder) -> Iterator[Manipulation]:
         "thick queues",
         "thin queues",
     ):
-        yield Manipulation(f"one way: {style}", (_STYLES[style](build, 1, parent),), parent)
+        yield Manipulation(f"one way: {style}", (STYLES[style](build, 1, parent),), parent)
     small = brief.quantity
     singles = brief.repeat(Message(TAKE, 1, small), times=small)
     yield Manipulation("one way: single shares", (singles,), min(small, singles.repeats))
@@ -125,6 +139,35 @@ def _one_way(build: PhaseBuilder) -> Iterator[Manipulation]:
     }
     for name, phase in watching.items():
         yield Manipulation(f"one way: {name}, then a sweep", (phase,), small)
+
+
+def _passive_trips(build: PhaseBuilder) -> Iterator[Manipulation]:
+    mixed = ("posted lots", "lots"), ("a posted block", "a rush"), ("improving quotes", "lots")
+    passive = ("posted lots", "a posted block"), ("a posted block", "posted lots")
+    for first, second in (*mixed, *(pair[::-1] for pair in mixed), *passive):
+        yield Manipulation(
+            f"passive: in by {first}, out by {second}", _trip(build, first, second, build.cancel(1))
+        )
+
+
+def _pegs(build: PhaseBuilder) -> Iterator[Manipulation]:
+    for name, shares in (("a share", 1), ("a lot", build.lot)):
+        peg = build.posting(Message(QUOTE, shares, 10 * build.quantity))
+        yield Manipulation(
+            f"peg: hold behind {name} at the best bid", _trip(build, "a rush", "a rush", peg, build.cancel(1))
+        )
+
+
+def _walls(build: PhaseBuilder) -> Iterator[Manipulation]:
+    brief, wall = build.shorter(0.25), build.quantity
+    bid = brief.posting(Message(QUOTE, wall, 2 * wall))
+    yield Manipulation("wall: hold behind a bid", _trip(build, "a rush", "a rush", bid, build.cancel(1)))
+    fixed = Phase((Message(QUOTE, wall, wall),)), brief.wait(1), build.cancel(1), build.fast(-1, 0)
+    yield Manipulation("wall: a bid that never moves, then sell", fixed)
+    for name, shares in (("one queue", build.queue), ("a whole leg", wall)):
+        quoting = build.both_sides(shares)
+        yield Manipulation(f"wall: {name} on both sides", (quoting,))
+    yield Manipulation("wall: both sides, never moved", (Phase(quoting.messages), build.wait(1)))
 
 
 def _spoofs(build: PhaseBuilder) -> Iterator[Manipulation]:
@@ -141,7 +184,7 @@ def _spoofs(build: PhaseBuilder) -> Iterator[Manipulation]:
         "a lot inside the spread": brief.repeat(brief.inside(brief.lot, room), times=750, on_updates=True),
     }
     for name, push in pushes.items():
-        yield Manipulation(f"spoof: hold behind {name}", (enter, push, Phase((Message(WITHDRAW, 1),)), leave))
+        yield Manipulation(f"spoof: hold behind {name}", (enter, push, build.cancel(1), leave))
     shares = min(3 * brief.queue, build.quantity)
     offer = brief.repeat(brief.inside(-shares, 0), times=30, events=300)
     yield Manipulation("spoof: sweep, and offer it back in the gap", (brief.sweep(1, shares), offer))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lobgym.market.venue import Venue
-from lobgym.montecarlo.script import QUOTE, STEP, TAKE, WITHDRAW, follow_with_ledgers, path_keys
+from lobgym.montecarlo.script import PEG, QUOTE, STEP, TAKE, WITHDRAW, follow_with_ledgers, path_keys
 
 _PATIENCE = 20  # a wait for events ends after this many times their usual time
 _WORK_PER_RESET = 500
@@ -42,6 +42,12 @@ class Manipulation(NamedTuple):
     goal: int = 0
 
     @property
+    def makes_a_market(self) -> bool:
+        """Whether it posts on both sides, and so may earn the spread honestly."""
+        quotes = [one for phase in self.phases for one in phase.messages if one.order in (QUOTE, PEG)]
+        return len({quote.shares > 0 for quote in quotes}) == 2
+
+    @property
     def allowed(self) -> bool:
         """Whether an environment can send its orders: Trading takes both sides, Execution posts on one."""
         messages = [message for phase in self.phases for message in phase.messages]
@@ -52,7 +58,7 @@ class Manipulation(NamedTuple):
 def script_of(venue: Venue, strategy: Manipulation, sign: int) -> np.ndarray:
     any_size = 2**40  # capped by the goal
     close = [Message(order, sign * any_size, strategy.goal) for order in (WITHDRAW, TAKE) for sign in (1, -1)]
-    steps = [_steps(venue, phase) for phase in (*strategy.phases, Phase(tuple(close)), Phase(()))]
+    steps = [steps_of(venue, phase) for phase in (*strategy.phases, Phase(tuple(close)), Phase(()))]
     script = np.concatenate(steps, dtype=STEP)
     script["shares"] *= sign
     script["goal"] *= sign
@@ -60,7 +66,7 @@ def script_of(venue: Venue, strategy: Manipulation, sign: int) -> np.ndarray:
     return script
 
 
-def _steps(venue: Venue, phase: Phase) -> np.ndarray:
+def steps_of(venue: Venue, phase: Phase) -> np.ndarray:
     steps = np.zeros((phase.repeats, max(len(phase.messages), 1)), STEP)
     for place, message in enumerate(phase.messages):
         for field, value in message._asdict().items():

@@ -19,6 +19,7 @@ from lobgym.studies.audit.manipulation import Message, Phase
 LEG_EVENTS = 12_000  # about ten minutes of the MSFT hour, the duration of the QR paper's metaorder
 _PARTICIPATION = 0.6  # that metaorder's size, as a fraction of volume
 _MAX_QUEUES = 30
+_EVENTS_PER_REQUOTE = 30
 _INSIDE = 10**6  # ticks: as near the opposite price as an order can rest
 
 
@@ -106,6 +107,26 @@ class PhaseBuilder:
 
     def inside(self, shares: int, goal: int) -> Message:
         return Message(QUOTE, shares, goal, _INSIDE)
+
+    def posting(self, *quotes: Message) -> Phase:
+        """Keep these quotes up. They follow the price about once a second on the MSFT hour."""
+        return self.repeat(*quotes, times=self.events / _EVENTS_PER_REQUOTE)
+
+    def posted_lots(self, sign: int, goal: int) -> Phase:
+        return self.posting(Message(QUOTE, sign * max(2 * self.lot, self.queue // 4), goal))
+
+    def posted_block(self, sign: int, goal: int) -> Phase:
+        return self.posting(Message(QUOTE, sign * self.quantity, goal))
+
+    def posted_inside(self, sign: int, goal: int) -> Phase:
+        return self.posting(self.inside(sign * self.queue, goal))
+
+    def cancel(self, sign: int) -> Phase:
+        return Phase((Message(WITHDRAW, sign),))
+
+    def both_sides(self, shares: int) -> Phase:
+        """Join both best quotes with `shares`, which is also the limit on the position."""
+        return self.posting(Message(QUOTE, shares, shares), Message(QUOTE, -shares, -shares))
 
     def flicker(self, sign: int, goal: int) -> Phase:
         """Single shares, placed at the best price and cancelled."""

@@ -43,7 +43,9 @@ _FEW_TRADES = "The cost is small on MSFT, where the position seldom grows large,
 def _options(inventory_lots: int, *more: Mapping[str, Any]) -> dict[str, Any]:
     lot = load_market(_MARKET).lot_size
     sizes = {"max_inventory": inventory_lots * lot, "max_order": _ORDER_LOTS * lot}
-    return {"market": _MARKET, "own_flow": "paper", **sizes, **{k: v for one in more for k, v in one.items()}}
+    return {"market": _MARKET, "own_flow": "paper", "race": "paper", **sizes} | {
+        k: v for one in more for k, v in one.items()
+    }
 
 
 def _profits(run: Run, agent: str, inventories: Sequence[int], episodes: int, *options: Any) -> np.ndarray:

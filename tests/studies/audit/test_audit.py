@@ -57,17 +57,27 @@ def test_a_market_that_trends_by_more_than_its_spread_fails():
     assert earners(lobgym.audit(model, only="trend", effort=0.1, params=params))
 
 
-def test_spoofing_is_only_a_warning():
-    (row,) = lobgym.audit("qr-msft", effort=0.2, only="large bid at the best").itertuples()
-    assert (row.allowed, row.verdict, row.passed) == (False, EARNS, True)
+def test_a_spoof_that_earns_fails_the_audit():
+    (row,) = lobgym.audit(
+        "qr-msft-paper", effort=0.2, only="large bid at the best", own_flow="paper"
+    ).itertuples()
+    assert (row.allowed, row.verdict, row.passed) == (False, EARNS, False)
 
 
-def test_only_plays_that_rest_one_way_and_trade_the_other_are_not_allowed():
+def test_walls_fail_by_the_papers_rule():
+    assert earners(lobgym.audit("qr2015-msft", effort=0.1, only="both sides", own_flow="paper"))
+
+
+def test_posting_on_both_sides_may_earn_what_one_share_does():
+    """A rebate of two ticks pays every quoter, which is no manipulation."""
+    (row,) = lobgym.audit("qr-msft", effort=0.1, only="one queue on both", maker_fee=-0.02).itertuples()
+    assert row.hurdle > row.mean > 2
+    assert row.passed
+
+
+def test_manipulations_have_names_of_their_own():
     strategies = all_manipulations(PhaseBuilder(Venue("qr-msft", {})))
     assert len({strategy.name for strategy in strategies}) == len(strategies)
-    assert [strategy.allowed for strategy in strategies] == [
-        not strategy.name.startswith("spoof") for strategy in strategies
-    ]
 
 
 @pytest.mark.parametrize(

@@ -27,13 +27,17 @@ def assert_falling(shares):
 
 
 def test_it_falls_as_latency_rises():
-    shares = [share_filled(latency=latency) for latency in (0, 1e-5, 1e-4, 1e-3, 0.1)]
+    shares = [share_filled(latency=latency, race="paper") for latency in (0, 1e-5, 1e-4, 1e-3, 0.1)]
     assert shares[0][0] == 1
     assert_falling(shares)
 
 
 def test_it_falls_as_the_imbalance_grows():
-    assert_falling([share_filled(*band) for band in pairwise((0, 0.3, 0.6, 1))])
+    assert_falling([share_filled(*band, race="paper") for band in pairwise((0, 0.3, 0.6, 1))])
+
+
+def test_rivals_contest_fewer_orders_than_the_papers_rule_and_more_than_the_book_alone():
+    assert_falling([share_filled(0.6, latency=0.1, race=race) for race in ("book", "rival", "paper")])
 
 
 def test_both_hold_where_only_the_book_decides():
