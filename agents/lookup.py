@@ -21,6 +21,7 @@ from lobgym.agents.trading import TRADING_RULES
 from lobgym.errors import LobgymError, unknown
 from lobgym.settings import checked, parse_settings
 from lobgym.tasks.base import Task
+from lobgym.tasks.config import own_market
 from lobgym.tasks.registry import make_task
 
 _RULES = {"Execution": EXECUTION_RULES, "Trading": TRADING_RULES}
@@ -88,7 +89,8 @@ def baseline(name: str, task: Task, options: Mapping[str, Any]) -> Baseline:
                     f"agent {name} is for {other} environments. {task.env_id} takes: {', '.join(known)}."
                 )
         raise unknown("agent", name, [*known, _SHIPPED_POLICY, "a policy file", "module:name"])
-    tuned = _tuned().get(task.name, {}).get(task.venues[0].model.kind, {}).get(name, {})
+    model = own_market(task.env_id) if task.venues[0].replay else task.venues[0].model
+    tuned = _tuned().get(task.name, {}).get(model.kind, {}).get(name, {})
     return checked(known[name], {**tuned, **options}, f"{name} option").bind(name, task)
 
 

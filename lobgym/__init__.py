@@ -26,6 +26,7 @@ _HOMES = {
     "load_market": "lobgym.models",
     "presets": "lobgym.models",
     "read": "lobgym.data",
+    "replay": "lobgym.market.replay",
     "reproduce": "lobgym.studies.reproduce",
     "simulate": "lobgym.montecarlo.simulate",
     "summarize": "lobgym.studies.benchmark",

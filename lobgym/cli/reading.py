@@ -6,12 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
+from lobgym.errors import LobgymError
+
 _PANEL = "Reading"
 
 Files = Annotated[
     list[Path],
     typer.Argument(help="LOBSTER, Databento or event-table files; folders and zips too.", show_default=False),
 ]
+Replay = Annotated[
+    list[Path] | None,
+    typer.Option(
+        help="Trade on these data files as recorded, in place of a model; folders and zips too.",
+        metavar="FILES",
+        rich_help_panel=_PANEL,
+    ),
+]
+# An option takes one value, and a shell expands `--replay MSFT_*` to several.
+MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
 Symbol = Annotated[
     str | None, typer.Option(help="The symbol, if the files hold several.", rich_help_panel=_PANEL)
 ]
@@ -53,6 +65,25 @@ def given(arguments: dict[str, Any]) -> dict[str, Any]:
     """The reading options that the user set, from a command's `locals()`."""
     names = ("symbol", "publisher", "start", "end", "tick_size", "size_unit", "timezone", "skip_damaged")
     return {name: value for name in names if (value := arguments[name]) is not None and value is not False}
+
+
+def with_replay(options: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """An environment's `options` with the market that `--replay` gives, from a command's `locals()`."""
+    files, more, chosen = arguments["replay"], arguments["more_files"] or [], given(arguments)
+    if not files:
+        if more:
+            raise LobgymError(f"unexpected extra argument {more[0]}: data files go after --replay")
+        if chosen:
+            raise LobgymError(f"--{next(iter(chosen)).replace('_', '-')} applies only with --replay")
+        return options
+    if "market" in options:
+        raise LobgymError("give either a market or --replay, not both")
+    from lobgym.market.replay import replay
+
+    others = {name: value for name, value in options.items() if name != "levels"}
+    market = replay([*files, *more], levels=options.get("levels"), progress=True, **chosen)
+    print_report(market.provenance["rows"])
+    return others | {"market": market}
 
 
 def print_report(report: dict[str, Any]) -> None:

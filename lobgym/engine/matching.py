@@ -107,14 +107,14 @@ def match(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int, 
             if taker:
                 book_fill(exchange, 1 - side, -level, shares, mid)
                 ledger.taken += shares
-            _record_trade(exchange, tape, side, level, shares, -taker)
+            record_trade(exchange, tape, side, level, shares, -taker)
         elif taker:
             order_id, cancelled, shares = exchange.orders[slot].id, exchange.orders[slot].left, 0
             shrink(exchange, slot, cancelled)
             record(exchange, tape, CANCEL, side, level, cancelled, order_id)
         else:
             shares = min(left, exchange.orders[slot].left)
-            _fill_resting(exchange, tape, slot, shares, mid)
+            fill_resting(exchange, tape, slot, shares, mid)
         left -= shares
     return size - left
 
@@ -132,7 +132,7 @@ def uncross(exchange: Record, tape: np.ndarray) -> None:
             level, slot = exchange.best[side], first_at(exchange, 1 - side, exchange.own_best[1 - side])
             shares = min(exchange.orders[slot].left, exchange.others[side, level & RING_MASK])
             _remove_front(exchange, side, level, shares)
-            _fill_resting(exchange, tape, slot, shares, mid)
+            fill_resting(exchange, tape, slot, shares, mid)
         while exchange.crossing[side] >= exchange.best[side]:
             level = exchange.crossing[side]
             exchange.crossing[side] -= 1
@@ -163,16 +163,16 @@ def _remove_front(exchange: Record, side: int, level: int, shares: int) -> None:
 
 
 @jit
-def _fill_resting(exchange: Record, tape: np.ndarray, slot: int, shares: int, twice_mid_before: int) -> None:
+def fill_resting(exchange: Record, tape: np.ndarray, slot: int, shares: int, twice_mid_before: int) -> None:
     order_id, side, level = exchange.orders[slot].id, exchange.orders[slot].side, exchange.orders[slot].level
     shrink(exchange, slot, shares)
     book_fill(exchange, side, level, shares, twice_mid_before)
     exchange.ledger.made += shares
-    _record_trade(exchange, tape, side, level, shares, order_id)
+    record_trade(exchange, tape, side, level, shares, order_id)
 
 
 @inline
-def _record_trade(exchange: Record, tape: np.ndarray, side: int, level: int, shares: int, order: int) -> None:
+def record_trade(exchange: Record, tape: np.ndarray, side: int, level: int, shares: int, order: int) -> None:
     ledger, sign = exchange.ledger, 1 if side == ASK else -1
     ledger.market_volume += shares
     ledger.market_value += float(sign * level) * shares

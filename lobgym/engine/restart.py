@@ -8,7 +8,7 @@ for a short while.
 import numpy as np
 
 from lobgym.engine.book import clear, touch
-from lobgym.engine.compile.jit import inline, jit, per_model
+from lobgym.engine.compile.jit import inline, jit, model_hook, per_model
 from lobgym.engine.hooks import mirror, start
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
 from lobgym.engine.rng import Record, halves, normal, seed
@@ -81,20 +81,12 @@ def take_snapshots(
         snapshot.memory[0] = state.memory
 
 
-@per_model
-def restart(
-    state: Record,
-    tables: Record,
-    tape: np.ndarray,
-    key: np.uint64,
-    origin: Record,
-    snapshots: np.ndarray,
-    books: np.ndarray,
+@model_hook
+def open_market(
+    state: Record, tables: Record, tape: np.ndarray, origin: Record, snapshots: np.ndarray, books: np.ndarray
 ) -> None:
-    """Make `state` a new market at time 0 that depends on `key` and its rules alone."""
+    """Lay the book of time 0, set the memory and schedule the first event. Only a replay has its own."""
     exchange = state.exchange
-    clear(exchange)
-    _seed_all(exchange, key)
     choice, coin = halves(exchange.depth_rng)
     index, flip = (choice * len(snapshots)) >> 32, (coin & 1) if origin.symmetric else 0
     snapshot = snapshots[index]
@@ -115,6 +107,23 @@ def restart(
     run(state, tables, tape, 0.0, ENDLESS, NO_THRESHOLD)
     exchange.taping = taping
     exchange.origin = origin.bid + exchange.best[BID]
+
+
+@per_model
+def restart(
+    state: Record,
+    tables: Record,
+    tape: np.ndarray,
+    key: np.uint64,
+    origin: Record,
+    snapshots: np.ndarray,
+    books: np.ndarray,
+) -> None:
+    """Make `state` a new market at time 0 that depends on `key` and its rules alone."""
+    exchange = state.exchange
+    clear(exchange)
+    _seed_all(exchange, key)
+    open_market(state, tables, tape, origin, snapshots, books)
     exchange.events = exchange.voids = exchange.last_id = exchange.taped = 0
     ledger = exchange.ledger
     ledger.position = ledger.cash = ledger.taken = ledger.made = ledger.spread_paid = 0

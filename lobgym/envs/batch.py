@@ -13,6 +13,7 @@ from lobgym.engine.compile.jit import without_type_lookup
 from lobgym.engine.tape import ALL_ROWS, OFF
 from lobgym.envs.loop import advance
 from lobgym.errors import whole_number
+from lobgym.market.replay_start import warn_of_depth
 from lobgym.market.simulator import Simulator
 from lobgym.runs.parallel import MAX_WORKERS
 from lobgym.tasks.base import Task
@@ -35,6 +36,7 @@ class Batch:
         self.episodes = np.zeros(self.count, task.record_types[1])
         self.actions = np.zeros((self.count, task.menu.shape[1]))
         self.observations = np.zeros((self.count, len(task.observation_names)), np.float32)
+        self._warned = False
         self._bind()
 
     def schedule(self, places: Any, keys: Any) -> None:
@@ -72,7 +74,30 @@ class Batch:
 
     def info(self, place: int) -> dict[str, Any]:
         """The outcome of an episode that has ended."""
-        return dict(zip(self.task.info_names, self.outcomes[place].item(), strict=True))
+        info = dict(zip(self.task.info_names, self.outcomes[place].item(), strict=True))
+        if self.task.replayed:
+            info |= {name: values.item() for name, values in self._windows(slice(place, place + 1)).items()}
+        return info
+
+    def infos(self) -> dict[str, np.ndarray]:
+        """`info` for all places at once, by name. It means nothing where an episode is running."""
+        columns = {name: self.outcomes[name].copy() for name in self.task.info_names}
+        return columns | self._windows(slice(None)) if self.task.replayed else columns
+
+    def _windows(self, places: slice) -> dict[str, np.ndarray]:
+        """What episodes on a replay add to `info`. In a list, each replay's clock follows on the last."""
+        markets, horizon, offset = self._markets[places], self.task.options.horizon, 0.0
+        start, end, beyond = np.zeros(len(markets)), np.zeros(len(markets)), np.zeros(len(markets), np.int64)
+        for index, simulator in enumerate(self.simulators):
+            if replay := simulator.venue.replay:
+                memory, here = simulator.states["memory"][places], markets == index
+                start[here], beyond[here] = offset + memory["start"][here], memory["beyond_depth"][here]
+                end[here] = start[here] + horizon
+                offset += replay.duration
+        if not self._warned and beyond.any():
+            self._warned = True
+            warn_of_depth()
+        return {"window_start": start, "window_end": end, "beyond_depth": beyond}
 
     def _bind(self) -> None:
         """Views and argument lists made once, since a step takes less time than making them."""
@@ -97,7 +122,7 @@ class Batch:
             self._calls.append(calls)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "simulators")}
+        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "simulators", "_warned")}
         return kept | {
             name: getattr(self, name).view(np.uint8) for name in ("episodes", "actions", "observations")
         }

@@ -48,7 +48,9 @@ class LobEnv(MarketView, gymnasium.Env):
         The task's own entries follow, and last `signal`, with `alpha`.
 
     Args:
-        market: A preset, a market file or a fitted model; or a list, to draw one each episode.
+        market: A preset, a market file, a fitted model or a replay; or a list, to draw one each episode.
+            On a replay each seed draws its own start, and the last `info` also has `window_start` and
+            `window_end` (on the replay's clock) and `beyond_depth` (shares taken past the recorded depth).
         config: A TOML file of these options. Keywords override it.
         horizon, steps: Seconds, and the number of equal steps in them.
         wake: When the agent decides. "timer": at each step's boundary. "update": at the first book update

@@ -63,6 +63,6 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         ended, _ = batch.run()
         done, infos = batch.done(), {}
         if ended:
-            for name in self.task.info_names:
-                infos[name], infos[f"_{name}"] = np.where(done, batch.outcomes[name], 0), done.copy()
+            for name, values in batch.infos().items():
+                infos[name], infos[f"_{name}"] = np.where(done, values, 0), done.copy()
         return batch.observations.copy(), batch.rewards.copy(), done, np.zeros_like(done), infos

@@ -9,6 +9,7 @@ from lobgym.engine.tape import MAX_LEVELS, ROW
 from lobgym.errors import whole_number
 from lobgym.market.venue import Venue
 from lobgym.models.base import Model
+from lobgym.models.replay.parameters import Replay
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,5 +84,6 @@ class Log:
 
 def logged_levels(model: Model, log: bool | int) -> int:
     if isinstance(log, bool | np.bool_):
-        return (model.kept_levels or 3) if log else 0
+        known = min(model.levels, MAX_LEVELS) if isinstance(model, Replay) else model.kept_levels
+        return (known or 3) if log else 0
     return whole_number("log", log, 0, MAX_LEVELS)

@@ -1,5 +1,6 @@
 """A market to step by hand."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from lobgym.engine.tape import ALL_ROWS, OWN_ROWS
 from lobgym.errors import LobgymError, number, whole_number
 from lobgym.market.log import Log, logged_levels
 from lobgym.market.order import Order
+from lobgym.market.replay_start import warn_if_large, warn_of_depth
 from lobgym.market.simulator import Simulator
 from lobgym.market.venue import MAX_SECONDS, Venue, key_of
 from lobgym.market.view import TRADER_SIDES, MarketView
 from lobgym.models import MarketLike
 from lobgym.models.base import Model
+from lobgym.models.replay.parameters import Replay
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 MAX_EVENTS = 10**12
 _EVENTS_PER_CALL = 2_000_000  # so that Ctrl-C is heard
 _LOGGED_EVENTS_PER_CALL = 20_000
+_ROUNDING_SECONDS = 1e-6
 _ORDER_COLUMNS = ("id", "time", "side", "price", "size", "filled", "average_price", "status")
 
 
@@ -32,7 +36,7 @@ class Market(MarketView):
     `copy.deepcopy` and `pickle` branch it.
 
     Args:
-        market: A preset's name, a market file's path, or a fitted model.
+        market: A preset's name, a market file's path, a fitted model, or data from `lobgym.replay`.
         seed: The same seed and the same calls give the same path. None takes a fresh one.
         log: Keep every event for `events()`. A number sets how many levels of the book go with each.
         latency: Round trip in seconds: a number, a list of samples, a frozen scipy distribution, or a dict
@@ -57,13 +61,14 @@ class Market(MarketView):
     def __init__(
         self, market: MarketLike, seed: int | None = None, *, log: bool | int = False, **options: Any
     ) -> None:
-        venue, key = Venue(market, options), key_of(seed)
+        venue, key = Venue(market, options, window=0), key_of(seed)
         levels = logged_levels(venue.model, log)
         self.simulator = Simulator(venue, 1, ALL_ROWS if levels else OWN_ROWS, levels)
         self.simulator.restart([0], [key])
         self._log = Log(venue, levels)
         self._orders: list[Order] = []
         self._open: dict[int, Order] = {}
+        self._warned_of_size = False
 
     @property
     def model(self) -> Model:
@@ -75,14 +80,21 @@ class Market(MarketView):
         return int(self.simulator.exchange["events"])
 
     def advance(self, seconds: float | None = None, *, events: int | None = None) -> None:
-        """Let the market run for some seconds, or for a number of other traders' events."""
+        """Let the market run for some seconds, or for a number of other traders' events.
+
+        A replay stops at its last event with a warning, and cannot be advanced from there.
+        """
         if (seconds is None) == (events is None):
             raise LobgymError("give either seconds or events")
         until = np.inf if seconds is None else self.time + number("seconds", seconds, 0, MAX_SECONDS)
         last = np.inf if events is None else self.event_count + whole_number("events", events, 0, MAX_EVENTS)
         batch = _LOGGED_EVENTS_PER_CALL if self._log.levels else _EVENTS_PER_CALL
         patience = 10 * batch / self.simulator.venue.scales.events_per_second
-        while self.event_count < last and self.time < until:
+        if replay := self.simulator.venue.replay:
+            until, patience = self._within(replay, until, last), np.inf
+        while self.event_count < last and (
+            self.time < until or self.simulator.exchange["next_time"] <= until
+        ):
             before = self.event_count
             self._call(ADVANCE, min(until, self.time + patience), int(min(batch, last - before)))
             if events is not None and self.event_count == before:
@@ -133,6 +145,26 @@ class Market(MarketView):
         quotes = f"{self.best_bid:.10g} / {self.best_ask:.10g}"
         return f"<Market {self.model.kind} at {self.time:.6g} s: {quotes}, position {self.position}>"
 
+    def _within(self, replay: Replay, until: float, last_event: float) -> float:
+        """`until`, cut to the end of the data."""
+        events = len(replay.recording.events) - 1
+        if until > replay.duration + _ROUNDING_SECONDS and last_event > events:
+            end = f"the replay ends at {replay.duration:,.9g} seconds, after {events:,} events"
+            if self.event_count == events:
+                raise LobgymError(f"{end}: it cannot be advanced further")
+            warnings.warn(f"{end}: the market stopped there", stacklevel=3)
+        return min(until, replay.duration)
+
+    def _warn_of_limits(self, beyond_depth_before: int) -> None:
+        """Of a replay, after a fill. Own volume is held against the usual one so far, or in a minute."""
+        ledger, seconds = self.simulator.exchange["ledger"], max(self.time, 60.0)
+        if self.simulator.states["memory"]["beyond_depth"][0] > beyond_depth_before:
+            warn_of_depth()
+        if not self._warned_of_size:
+            volume = self.simulator.venue.scales.volume_per_second * seconds
+            own = int(ledger["taken"] + ledger["made"])
+            self._warned_of_size = warn_if_large("own trading", own, volume, seconds)
+
     def _send(self, side: int, size: object, price: float | None, ioc: bool) -> Order:
         venue, ledger = self.simulator.venue, self.simulator.exchange["ledger"]
         shares = venue.shares("size", size)
@@ -170,6 +202,8 @@ class Market(MarketView):
             simulator.states.view(np.uint8)[...] = before
             raise
         self._update_orders(fills)
+        if len(fills) and simulator.venue.replay:
+            self._warn_of_limits(before.view(simulator.states.dtype)["memory"]["beyond_depth"][0])
 
     def _update_orders(self, fills: np.ndarray) -> None:
         for order_id, book_side, at, shares in fills[["order", "side", "level", "size"]].tolist():

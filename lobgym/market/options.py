@@ -80,6 +80,28 @@ class FillTable(Checked):
     signal_edges: tuple[float, ...] | None = None
 
 
+def replay_options(options: MarketOptions) -> MarketOptions:
+    """The options under which the data decides every race. Those that need a model are refused."""
+    decided = "the recorded events decide each race"
+    for name, given, reason in (
+        ("params", options.params is not None and options.params != {}, "it has no parameters"),
+        ("alpha", options.alpha is not None and options.alpha is not False, "it has no signal"),
+        ('own_flow="paper"', options.own_flow == "paper", "it does not react to own orders"),
+        ('race="paper"', options.race == "paper", decided),
+        ("p_fill", options.p_fill is not None, decided),
+        ("partial_fills", options.partial_fills, decided),
+    ):
+        if given:
+            raise LobgymError(f"{name} does not apply to a replay: {reason}")
+    return options.model_copy(update={"race": "book"})
+
+
+def longest_latency(latency: Any, median: float | None = None) -> float:
+    """In seconds, after any rescaling to `median`."""
+    values = _latencies(latency)
+    return float(values.max() * (median / np.median(values) if median and np.median(values) else 1))
+
+
 def build_rules(model: Model, options: MarketOptions) -> np.ndarray:
     rules = np.zeros((), RULES)
     rules["kept_levels"] = model.kept_levels

@@ -1,6 +1,6 @@
 """A model's stationary state: snapshots to start from, and the typical sizes of things."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -36,6 +36,10 @@ class Scales:
     """Shares at the best price."""
     volatility_ticks: float
     """Standard deviation of mid moves, per square root of a second."""
+
+    @classmethod
+    def rounded(cls, *figures: float, **named: float) -> "Scales":
+        return cls(*(float(f"{max(figure, 1e-9):.2g}") for figure in astuple(cls(*figures, **named))))
 
 
 class Stationary:
@@ -105,7 +109,7 @@ def _scales(snapshots: np.ndarray, interval: float) -> Scales:
         snapshots["queue"].mean(),
         np.diff((asks + bids) / 2).std() / interval**0.5,
     )
-    return Scales(*(float(f"{max(figure, 1e-9):.2g}") for figure in figures))
+    return Scales.rounded(*figures)
 
 
 @dataclass(frozen=True)

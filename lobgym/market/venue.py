@@ -9,10 +9,12 @@ import numpy as np
 
 from lobgym.engine.compile.jit import Function, entry
 from lobgym.errors import LobgymError, number, whole_number
-from lobgym.market.options import MarketOptions, build_rules
+from lobgym.market.options import MarketOptions, build_rules, replay_options
+from lobgym.market.replay_start import ReplayStart
 from lobgym.market.stationary import Scales, Stationary, stationary_of
 from lobgym.models import MarketLike, load_market
 from lobgym.models.registry import kernel_of
+from lobgym.models.replay.parameters import Replay
 from lobgym.settings import checked
 
 MAX_SECONDS = 1e7
@@ -23,11 +25,19 @@ _NANO = 10**9
 
 
 class Venue:
-    """Immutable, so that copies of a market share it. It pickles as its parameters alone."""
+    """Immutable, so that copies of a market share it. It pickles as its parameters alone.
 
-    def __init__(self, market: MarketLike, options: Mapping[str, Any]) -> None:
+    `window` is how many seconds of a replay each episode needs, or 0 to play it from its beginning. Without
+    it, a replay is refused.
+    """
+
+    def __init__(self, market: MarketLike, options: Mapping[str, Any], window: float | None = None) -> None:
         settings = checked(MarketOptions, options, "option")
-        self.model = load_market(market, settings.params)
+        self.replay = market if isinstance(market, Replay) and window is not None else None
+        self._window = window if self.replay else None
+        if self.replay:
+            settings = replay_options(settings)
+        self.model = self.replay or load_market(market, settings.params)
         self.rules = build_rules(self.model, settings)
         self.taker_fee, self.maker_fee = settings.taker_fee, settings.maker_fee
         self.tick_size, self.lot_size = self.model.tick_size, self.model.lot_size
@@ -35,8 +45,8 @@ class Venue:
         self.max_order = int(min(_MAX_ORDER_LOTS * self.lot_size, sweepable, 2e9))
 
     @cached_property
-    def stationary(self) -> Stationary:
-        return stationary_of(self.model)
+    def stationary(self) -> Stationary | ReplayStart:
+        return ReplayStart(self.replay, self._window or 0) if self.replay else stationary_of(self.model)
 
     @property
     def tables(self) -> np.ndarray:

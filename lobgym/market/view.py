@@ -95,7 +95,12 @@ class MarketView:
         origin = self._origin
         if self._log is None or not self._log.levels:
             raise LobgymError("events are kept only with log=True")
-        return self._log.events(origin)
+        table = self._log.events(origin)
+        if replay := self.simulator.venue.replay:
+            table.attrs["opening_time"] = float(
+                replay.time_of_day(self.simulator.states["memory"]["start"][0])
+            )
+        return table
 
     def _repr_html_(self) -> str | None:
         return as_html(self.ladder())
@@ -135,7 +140,8 @@ class MarketView:
         own_ahead: dict[tuple[int, int], int] = {}
         rows = []
         for order_id, side, level, left, ahead, rank in exchange["orders"][: exchange["open_count"]].tolist():
-            if level > exchange["edge"][side]:  # the queue there is not drawn yet
+            seen = ahead and self.simulator.venue.replay
+            if level > exchange["edge"][side] and not seen:  # the queue there is not drawn yet
                 ahead = rank * self.simulator.venue.model.depth_distributions()[-1].mean
             earlier = own_ahead.get((side, level), 0)
             own_ahead[side, level] = earlier + left

@@ -1,7 +1,10 @@
 """Market files: JSON with a format version and the parameters' provenance."""
 
 import json
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from lobgym.errors import LobgymError, unknown
@@ -10,10 +13,18 @@ from lobgym.settings import Schema, checked
 
 FORMAT_VERSION = 2
 _KEYS = ("format_version", "model", "provenance", "parameters")
+DATA_ADVICE = (
+    "To trade on market data as recorded, use lobgym.replay(files) or --replay FILES. "
+    "To fit a model to it, use lobgym.calibrate or `lobgym calibrate`."
+)
+# gzip, zstd, bzip2, xz, zip, DBN, Parquet, or a line of comma-separated cells
+_DATA_START = re.compile(rb"\x1f\x8b|\x28\xb5\x2f\xfd|BZh|\xfd7zXZ|PK\x03|DBN|PAR1|[^{\[\n]*,[^\n]*,")
 
 
 def read_market(path: PathLike, schema_of: Callable[[object], type[Schema]]) -> Schema:
     """`schema_of` gives the parameter class for the name of a model."""
+    if _is_data(Path(path).expanduser()):
+        raise LobgymError(f"{path} is not a market file. {DATA_ADVICE}")
     text = read_text(path, "market file")
     try:
         return _model_from(json.loads(text, object_pairs_hook=_without_repeats), schema_of)
@@ -24,6 +35,16 @@ def read_market(path: PathLike, schema_of: Callable[[object], type[Schema]]) -> 
         ) from None
     except LobgymError as error:
         raise LobgymError(f"market file {path}: {error}") from None
+
+
+def _is_data(path: Path) -> bool:
+    """Whether it looks like what `lobgym.read` takes. A large file is not read whole to find out."""
+    with suppress(OSError):
+        if not path.is_file():
+            return path.is_dir() or "*" in path.name
+        with path.open("rb") as file:
+            return bool(_DATA_START.match(file.read(256)))
+    return False
 
 
 def write_market(path: PathLike, kind: str, provenance: dict[str, Any], parameters: dict[str, Any]) -> None:

@@ -14,8 +14,9 @@ from lobgym.models.base import Model
 
 
 def model_kinds() -> list[str]:
-    """Each package under `lobgym.models` is a model."""
-    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg]
+    """Each package under `lobgym.models` is a model, but for the replay, which has no parameters."""
+    modules = pkgutil.iter_modules([str(Path(__file__).parent)])
+    return [module.name for module in modules if module.ispkg and module.name != "replay"]
 
 
 def model_class(kind: object) -> type[Model]:

@@ -8,7 +8,7 @@ from lobgym.engine.tape import MAX_LEVELS
 from lobgym.errors import LobgymError, number, whole_number
 from lobgym.market.market import Market
 from lobgym.market.options import MarketOptions
-from lobgym.models import MarketLike
+from lobgym.models import MarketLike, load_market
 from lobgym.settings import checked
 
 MAX_ROWS = 50_000_000
@@ -30,9 +30,8 @@ def simulate(
     """
     checked(MarketOptions, options, "option")  # so that none is taken for an argument of `Market`
     options["own_flow"] = "paper"  # there are no own orders, so their impact need not be measured
-    run = Market(
-        market, seed, log=True if levels is None else whole_number("levels", levels, 1, MAX_LEVELS), **options
-    )
+    log = True if levels is None else whole_number("levels", levels, 1, MAX_LEVELS)
+    run = Market(load_market(market), seed, log=log, **options)
     if events is not None:
         events = whole_number("events", events, 1, MAX_ROWS)
     elif seconds is not None:

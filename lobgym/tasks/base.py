@@ -15,7 +15,8 @@ from pydantic import Field
 
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD
 from lobgym.errors import LobgymError, number, unknown, whole_number
-from lobgym.market.options import MAX_LATENCY, MarketOptions
+from lobgym.market.options import MAX_LATENCY, MarketOptions, longest_latency
+from lobgym.market.replay_start import warn_if_large
 from lobgym.market.venue import MAX_SECONDS, Venue
 from lobgym.settings import checked
 from lobgym.tasks.config import gather_options
@@ -67,11 +68,15 @@ class Task:
         if not markets:
             raise LobgymError("market is an empty list")
         rules = {name: getattr(self.options, name) for name in MarketOptions.model_fields}
-        self.venues = [Venue(market, rules) for market in markets]
+        self.venues = [Venue(market, rules, self._window()) for market in markets]
+        self.replayed = any(venue.replay for venue in self.venues)
         self.plans = np.zeros(len(markets), self.record_types[0])
         for index, venue in enumerate(self.venues):
             for name, value in {**self._clock(venue), **self.plan_for(venue), **self._scales(venue)}.items():
                 self.plans[name][index] = value
+            if venue.replay:
+                horizon, most = self.options.horizon, int(self.plans["sizes"][index, 1])
+                warn_if_large("an order or position", most, venue.scales.volume_per_second * horizon, horizon)
         self.plans["market_index"] = range(len(markets))
         signal = ("signal",) if self.venues[0].signal_deviation else ()
         self.observation_names = (*MARKET_FEATURES, *self.own_features, *signal)
@@ -143,6 +148,12 @@ class Task:
     def _refuse(wrong: np.ndarray, values: np.ndarray, rule: str) -> None:
         if wrong.any():
             raise LobgymError(f"action {rule}: it holds {values[wrong][0]}")
+
+    def _window(self) -> float:
+        """The seconds that an episode can take: its last order and the closing one may both arrive late."""
+        ends = self.options.latency_range
+        median = None if ends is None else checked_range("latency_range", ends)[1]
+        return self.options.horizon + 2 * longest_latency(self.options.latency, median)
 
     def _clock(self, venue: Venue) -> dict[str, Any]:
         options = self.options

@@ -8,6 +8,8 @@ import numpy as np
 
 from lobgym.files import PathLike, read_toml
 from lobgym.models import load_market, presets
+from lobgym.models.base import Model
+from lobgym.models.replay.parameters import Replay
 from lobgym.tasks.ids import config_files
 
 
@@ -24,7 +26,13 @@ def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
 def _is_only(market: Any, preset: str) -> bool:
     """Whether `market` has the preset's parameters, be it given by name, as a file or as a model."""
     markets = market if isinstance(market, list | tuple | np.ndarray) else [market]
-    return all(load_market(one).fingerprint == load_market(preset).fingerprint for one in markets)
+    own = load_market(preset).fingerprint
+    return all(not isinstance(one, Replay) and load_market(one).fingerprint == own for one in markets)
+
+
+def own_market(env_id: str) -> Model:
+    """The market of an id's own file."""
+    return load_market(read_config(config_files()[env_id])["market"])
 
 
 def read_config(path: PathLike) -> dict[str, Any]:

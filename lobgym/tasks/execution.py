@@ -20,7 +20,7 @@ from lobgym.tasks.records import UPDATE
 
 BEHIND_GAIN = 4.0
 _ANY_PRICE = -FAR // 2
-_DEFAULT_PARTICIPATION = 0.5
+_DEFAULT_PARTICIPATION, _REPLAY_PARTICIPATION = 0.5, 0.05
 
 
 class ExecutionOptions(TaskOptions):
@@ -68,7 +68,7 @@ class Execution(Task):
     Options:
         side: "buy", "sell" or "random".
         quantity: Shares, or a pair to draw between. On a market other than the id's own, the default is half
-            of what it trades over the horizon.
+            of what it trades over the horizon, or 5% on a replay.
         max_pace: 5.
     """
 
@@ -86,7 +86,8 @@ class Execution(Task):
         options = self.options
         quantity = options.quantity
         if quantity is None:
-            usual = _DEFAULT_PARTICIPATION * venue.scales.volume_per_second * options.horizon
+            share = _REPLAY_PARTICIPATION if venue.replay else _DEFAULT_PARTICIPATION
+            usual = share * venue.scales.volume_per_second * options.horizon
             quantity = min(max(round(float(f"{usual:.2g}")), 1), venue.max_order)
         ends = checked_range("quantity", quantity) if isinstance(quantity, list | tuple) else 2 * [quantity]
         return {

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from lobgym.cli import reading
 from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Seed, Settings, options_from
@@ -14,6 +15,7 @@ from lobgym.settings import parse_value
 
 def command(
     env_id: Annotated[str, typer.Argument(help="An environment (see `lobgym list`).", show_default=False)],
+    more_files: reading.MoreFiles = None,
     agents: Annotated[
         list[str] | None,
         typer.Option(
@@ -45,6 +47,15 @@ def command(
     scheduler: Scheduler = None,
     checkpoint: CheckpointFolder = None,
     as_json: AsJson = False,
+    replay: reading.Replay = None,
+    symbol: reading.Symbol = None,
+    publisher: reading.Publisher = None,
+    start: reading.Start = None,
+    end: reading.End = None,
+    tick_size: reading.TickSize = None,
+    size_unit: reading.SizeUnit = None,
+    timezone: reading.Timezone = None,
+    skip_damaged: reading.SkipDamaged = False,
 ) -> None:
     """Compare agents on the same episodes: means, intervals, paired differences and costs."""
     from lobgym.agents.lookup import split_names
@@ -66,6 +77,7 @@ def command(
     given: dict[str, Any] = {name: str(value) for name, value in flags.items() if value is not None}
     options = options_from(settings, given) | given
     over, outputs = _grid(sweep or []), checked_outputs(out, *FILE_FORMATS)
+    options = reading.with_replay(options, locals())
     task = make_task(env_id, options)  # also refuses `--set seed=1` and its like
     named = labelled(agents and [name for text in agents for name in split_names(text)], task)
     levels: dict[str, Any] = {"confidence": confidence, "tail": tail}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lobgym.cli import reading
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Settings, options_from
 
@@ -16,6 +17,7 @@ _INTERRUPTED = 130
 
 def command(
     env_id: Annotated[str, typer.Argument(help="An environment (see `lobgym list`).", show_default=False)],
+    more_files: reading.MoreFiles = None,
     out: Annotated[
         Path | None,
         typer.Option(help="A .zip, which can be resumed, or a .npz. By default a new file in runs/."),
@@ -42,6 +44,15 @@ def command(
     eval_episodes: Annotated[int, typer.Option(help="Episodes at each point.")] = 1000,
     tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard's logs.")] = None,
     as_json: AsJson = False,
+    replay: reading.Replay = None,
+    symbol: reading.Symbol = None,
+    publisher: reading.Publisher = None,
+    start: reading.Start = None,
+    end: reading.End = None,
+    tick_size: reading.TickSize = None,
+    size_unit: reading.SizeUnit = None,
+    timezone: reading.Timezone = None,
+    skip_damaged: reading.SkipDamaged = False,
 ) -> None:
     """Train a policy with stable-baselines3. Ctrl-C keeps the work so far."""
     from lobgym.agents.training import train
@@ -62,7 +73,7 @@ def command(
         evaluations=evaluations,
         eval_episodes=eval_episodes,
         tensorboard=tensorboard,
-        env_options=options_from(options),
+        env_options=reading.with_replay(options_from(options), locals()),
     )
     assert out is not None  # train refuses to resume without it
     record = run.policy.record
@@ -75,7 +86,8 @@ def command(
             print_table(run.curve, f"Episode reward in ticks, and its gain over {run.reference}")
         print(f"Trained for {record.steps:,} steps. Wrote {', '.join(map(str, written))}.")
         if run.interrupted and out.suffix.lower() == ".zip":
-            print(f"To resume: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
+            again = ", with the same --replay and reading options" if replay else ""
+            print(f"To resume{again}: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
     if run.interrupted:
         raise typer.Exit(_INTERRUPTED)
 

@@ -49,7 +49,7 @@ class Runner:
             return batch.actions
 
         rewards = play_episodes(batch, first_keys(seeds), act)
-        return {"reward": rewards} | {name: batch.outcomes[name].copy() for name in self.task.info_names}
+        return {"reward": rewards} | batch.infos()
 
     def _predict(self, observations: np.ndarray, episodes: np.ndarray, first_seed: int) -> np.ndarray:
         # A matrix product's last bits depend on its shape, so a network always gets the same number of rows.
@@ -109,11 +109,11 @@ class SerialRunner(Runner):
             for episode in episodes:
                 seed = first_seed + episode
                 try:
-                    rows.append((self._reward(batch, actor(fresh(seed)), seed), *batch.outcomes[0].item()))
+                    reward = self._reward(batch, actor(fresh(seed)), seed)
                 except (Exception, SystemExit) as error:
                     raise self._failure(error, episode, first_seed) from error
-        columns = map(np.array, zip(*rows, strict=True))
-        return dict(zip(("reward", *self.task.info_names), columns, strict=True))
+                rows.append({"reward": reward} | batch.info(0))
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def _reward(self, batch: Batch, act: Act, seed: int) -> float:
         check = self.task.checked_actions

@@ -8,10 +8,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from lobgym.errors import LobgymError, number, unknown
+from lobgym.studies.benchmark.overlap import WINDOW, overlapping_stderr
 
 _AVERAGED = (
     *("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty"),
     *("passive_share", "races_lost", "aggressive_orders", "shortfall_bps", "vwap_slippage_bps", "pnl"),
+    "beyond_depth",
 )
 
 
@@ -19,6 +21,9 @@ def summarize(
     results: pd.DataFrame, reference: str | None = None, confidence: float = 0.95, tail: float = 0.05
 ) -> pd.DataFrame:
     """Summarize the table from `benchmark`, one row per agent. Rewards are in ticks, and higher is better.
+
+    On a replay, standard errors and intervals allow for the overlap of the episodes' windows, which they
+    read from the columns `window_start` and `window_end`. More episodes then help less than more data.
 
     Args:
         reference: The agent that paired differences are taken from. By default the first.
@@ -38,6 +43,9 @@ def summarize(
         raise LobgymError("results has no rows")
     if results["reward"].dtype.kind not in "fiu" or not np.isfinite(results["reward"]).all():
         raise LobgymError("every reward in results must be a finite number")
+    for name in set(WINDOW) & set(results):
+        if results[name].dtype.kind not in "fiu" or np.isinf(results[name]).any():
+            raise LobgymError(f"every {name} in results must be a number of seconds")
     check_levels(confidence, tail)
     key = "seed" if "seed" in results else "episode"
     bare = results.set_index(key)
@@ -54,10 +62,10 @@ def summarize(
         rewards = rows["reward"]
         paired = (rewards - groups[reference]["reward"]).dropna()
         row = {"agent": agent, "episodes": len(rows)}
-        row |= zip(("mean", "stderr", "ci_low", "ci_high"), _estimate(rewards, confidence), strict=True)
+        row |= zip(("mean", "stderr", "ci_low", "ci_high"), _estimate(rewards, rows, confidence), strict=True)
         row |= {"std": rewards.std(), "tail_cost": _tail_cost(rewards.to_numpy(), tail)}
         names = ("difference", "difference_stderr", "difference_low", "difference_high")
-        row |= zip(names, _estimate(paired, confidence), strict=True)
+        row |= zip(names, _estimate(paired, rows, confidence), strict=True)
         summary.append(row | {name: rows[name].mean() for name in _AVERAGED if name in rows})
     table = pd.DataFrame(summary)
     table.attrs = results.attrs | {"reference": reference, "confidence": confidence, "tail": tail}
@@ -75,10 +83,14 @@ def check_levels(confidence: float, tail: float) -> None:
     number("tail", tail, 1e-9, 1)
 
 
-def _estimate(values: pd.Series, confidence: float) -> tuple[float, float, float, float]:
+def _estimate(values: pd.Series, rows: pd.DataFrame, confidence: float) -> tuple[float, float, float, float]:
     mean, count = values.mean(), len(values)
-    stderr = values.std() / math.sqrt(count) if count > 1 else math.nan
-    margin = stderr * stdtrit(count - 1, (1 + confidence) / 2)
+    stderr, freedom = values.std() / math.sqrt(count) if count > 1 else math.nan, count - 1
+    if count > 1 and set(WINDOW) <= set(rows):
+        start, end = rows.loc[values.index, WINDOW].fillna(0).to_numpy(float).T
+        if (end > start).any():
+            stderr, freedom = overlapping_stderr(values.to_numpy(float), start, end)
+    margin = stderr * stdtrit(freedom, (1 + confidence) / 2)
     return mean, stderr, mean - margin, mean + margin
 
 
