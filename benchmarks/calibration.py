@@ -32,6 +32,7 @@ def write_days(folder: Path) -> None:
 def cost_of(files: list[Path]) -> tuple[float, float, float]:
     """Seconds on the clock, seconds of CPU time, and peak megabytes."""
     command = [sys.executable, "-m", "lobgym", "calibrate", "qr", *map(str, files), "--set", "m=0.005"]
+    command.append("--no-verdict")
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)

@@ -20,7 +20,7 @@ _HOMES = {
     "Order": "lobgym.market",
     "audit": "lobgym.studies.audit",
     "benchmark": "lobgym.studies.benchmark",
-    "calibrate": "lobgym.calibration",
+    "calibrate": "lobgym.studies.calibration",
     "fill_probability": "lobgym.studies.fill_probability",
     "impact": "lobgym.montecarlo.impact",
     "load_market": "lobgym.models",
@@ -32,6 +32,7 @@ _HOMES = {
     "summarize": "lobgym.studies.benchmark",
     "sweep": "lobgym.studies.benchmark",
     "validate": "lobgym.studies.validation",
+    "verdict": "lobgym.studies.verdict",
 }
 __all__ = ["LobgymError"]
 __all__ += _HOMES

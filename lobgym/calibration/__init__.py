@@ -13,10 +13,15 @@ from lobgym.files import plain
 from lobgym.models.base import Model
 from lobgym.models.registry import model_kinds
 
-__all__ = ["calibrate"]
+__all__ = ["calibrate", "fit_data"]
 
 
-def calibrate(
+def calibrate(model: str, data: Data, **options: Any) -> Model:
+    """`lobgym.calibrate` without its verdict."""
+    return fit_data(model, data, **options)[0]
+
+
+def fit_data(
     model: str,
     data: Data,
     *,
@@ -24,17 +29,8 @@ def calibrate(
     executor: Executor | None = None,
     progress: bool = False,
     **options: Any,
-) -> Model:
-    """Fit a model to market data. The result serves as a market anywhere, and has `.save(path)`.
-
-    Args:
-        model: "qr" or "qr2015" for a large tick, "hawkes" for a medium one, "nmzi" for a small one.
-        data: What `lobgym.read` takes, or an event table. Files are read a day at a time.
-        description: A line about the market, kept in its `provenance`.
-        executor: Any `concurrent.futures` executor, to work on several files at once. The result is the same.
-        progress: Show progress on standard error.
-        options: Those of `lobgym.read` (`symbol`, `start`, `end`, ...) and those of the model's fitter.
-    """
+) -> tuple[Model, Source]:
+    """The fit, and the data as it was read."""
     fit = _fitter(model)
     names = list(inspect.signature(fit).parameters)[1:]
     for name in options:
@@ -45,7 +41,7 @@ def calibrate(
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     source = Source(data, executor=executor, progress=progress, **reading)
     fitted = fit(source, **options)
-    return fitted.replace(provenance=_provenance(model, source, fitted.provenance, description))
+    return fitted.replace(provenance=_provenance(model, source, fitted.provenance, description)), source
 
 
 def _fitter(model: str) -> Callable[..., Model]:
@@ -61,4 +57,5 @@ def _provenance(model: str, source: Source, own: Mapping[str, Any], description:
     survey = source.survey
     default = f"{model} fitted on {survey.seconds / 3600:.2g} hours of {survey.symbol or 'market data'}"
     provenance = {"description": default, **source.provenance(), **own}
+    provenance.pop("verdict", None)  # that of a market which the fit started from
     return plain(provenance | ({"description": description} if description else {}))

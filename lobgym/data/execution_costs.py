@@ -18,13 +18,13 @@ drift cancels. They change nothing on the tape. Prices are in ticks. The figures
 """
 
 import math
-from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lobgym.data.block_sums import BlockSums, blocks_of, square_root
 from lobgym.data.statistics import Tables, each_session
 from lobgym.data.table import changes, depth_of, level_names, tick_size_of
 from lobgym.engine.compile.jit import entry, jit
@@ -34,9 +34,8 @@ HORIZONS = (1, 10, 60)
 LAGS = (1, 2, 5, 10, 30, 100)
 IMBALANCE_EDGES = (0, 0.3, 0.6, 0.85, 1)
 SWEEPS = (1, 3, 10)
-BLOCK_SECONDS = 120.0
 _PATIENCE = max(HORIZONS)  # an order that has not filled by then has no markout
-_MIN_SPACING, _MAX_TIMES = 0.25, 20_000
+_MAX_TIMES = 20_000  # in a session
 _MIN_HELD = 0.9  # a sweep that the levels hold less often would be measured on deep books alone
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -50,14 +49,12 @@ def execution_costs(data: Tables, *, sweep_unit: float | None = None) -> pd.Data
 
 class ExecutionCosts:
     """Sums over the sessions added so far. `sweep_unit` is in shares: by default the first session's mean
-    best queue.
+    best queue. `spacing` is the least mean time between orders, in seconds."""
 
-    Each figure is a ratio of two sums. Its standard error treats blocks of `BLOCK_SECONDS` as independent.
-    """
-
-    def __init__(self, sweep_unit: float | None = None) -> None:
+    def __init__(self, sweep_unit: float | None = None, spacing: float = 0.25) -> None:
         self.sweep_unit = None if sweep_unit is None else number("sweep_unit", sweep_unit, 1e-9, 1e15)
-        self._sums: dict[str, np.ndarray] = defaultdict(_no_sums)
+        self._spacing = number("spacing", spacing, 1e-3, 1e6)
+        self._sums = BlockSums()
 
     def add(self, data: Tables) -> None:
         for session in each_session(data):
@@ -69,38 +66,27 @@ class ExecutionCosts:
     def merge(self, other: "ExecutionCosts") -> None:
         """Add the sums of other sessions, whose sweeps should have the same unit."""
         self.sweep_unit = self.sweep_unit or other.sweep_unit
-        for name, sums in other._sums.items():
-            self._sums[name] += sums
+        self._sums.merge(other._sums)
 
     def table(self) -> pd.DataFrame:
         """The `value` and `stderr` of each figure, by name. Empty until a session is added."""
-        found = {name: _ratio(*sums) for name, sums in self._sums.items()}
+        found = {name: self._sums.ratio(name) for name in self._sums}
         if found:
             for k in SWEEPS:
                 if not found.pop(f"held_{k}")[0] > _MIN_HELD:
                     found[f"sweep_{k}"] = math.nan, math.nan
-            variance, error = found["volatility_60s"]
-            found["volatility_60s"] = variance**0.5, error / (2 * variance**0.5 or math.nan)
+            found["volatility_60s"] = square_root(*found["volatility_60s"])
         return pd.DataFrame.from_dict(found, orient="index", columns=["value", "stderr"])
 
-    def _observe(
-        self, name: str, blocks: np.ndarray, above: Any, below: Any = 1.0, weight: float = 1.0
-    ) -> None:
-        """Add to the two sums of a ratio. A NaN `above` does not count."""
-        above, below, blocks = np.broadcast_arrays(above, below, blocks)
-        known = ~np.isnan(above)
-        y, n = (weight * np.bincount(blocks[known], values[known]) for values in (above, below))
-        self._sums[name] += np.count_nonzero(n), y.sum(), n.sum(), y @ y, y @ n, n @ n
-
     def _add_orders(self, tape: "Tape") -> None:
-        spacing = max(_MIN_SPACING, tape.seconds / _MAX_TIMES)
+        spacing = max(self._spacing, tape.seconds / _MAX_TIMES)
         count = np.arange(int(tape.seconds / spacing))
         # Off the round times, at which real traders' timers fire.
         start = tape.time[0] + spacing * (count + count * _GOLDEN % 1)
         now, blocks, left = tape.row(start), tape.block(start), tape.time[-1] - start
 
         def observe(name: str, above: Any, below: Any = 1.0, needs: float = 0.0) -> None:
-            self._observe(name, blocks, np.where(left >= needs, above, np.nan), below, spacing)
+            self._sums.observe(name, blocks, np.where(left >= needs, above, np.nan), below, spacing)
 
         # From here on, arrays are by [side, order].
         quotes, queues, sign = tape.quotes[:, now], tape.queues[:, now], np.array([[1], [-1]])
@@ -132,7 +118,7 @@ class ExecutionCosts:
             queue = queues[..., level] if level < queues.shape[2] else 0.0
             observe(f"queue_{level + 1}", np.where(queue > 0, queue, np.nan))
         if self.sweep_unit is None and queues.any():
-            self.sweep_unit = _ratio(*self._sums["queue_1"])[0]
+            self.sweep_unit = self._sums.ratio("queue_1")[0]
         depth, distance = queues.cumsum(2), np.nan_to_num(mid[..., None] - quotes)
         for k in SWEEPS:
             shares = k * (self.sweep_unit or 1.0)
@@ -145,8 +131,8 @@ class ExecutionCosts:
         rows = rows[changes(tape.time[rows], tape.side[rows])]  # one for each aggressive order
         blocks, sign, before = tape.block(tape.time[rows]), 2.0 * tape.side[rows] - 1, tape.mid[rows - 1]
         for lag in LAGS:
-            self._observe(f"response_{lag}", blocks[:-lag], sign[:-lag] * (before[lag:] - before[:-lag]))
-            self._observe(f"sign_autocorrelation_{lag}", blocks[:-lag], sign[:-lag] * sign[lag:])
+            self._sums.observe(f"response_{lag}", blocks[:-lag], sign[:-lag] * (before[lag:] - before[:-lag]))
+            self._sums.observe(f"sign_autocorrelation_{lag}", blocks[:-lag], sign[:-lag] * sign[lag:])
 
     def _add_seconds(self, tape: "Tape") -> None:
         grid = tape.time[0] + np.arange(int(tape.seconds) + 1)
@@ -154,29 +140,16 @@ class ExecutionCosts:
         mid = tape.mid[rows]
         moved = np.abs(np.diff(tape.mid, prepend=np.nan)) > 0
         for name, counts in (("volume", tape.size * tape.is_trade), ("mid_changes", moved)):
-            self._observe(f"{name}_per_hour", blocks, 3600.0 * np.diff(counts.cumsum()[rows]))
+            self._sums.observe(f"{name}_per_hour", blocks, 3600.0 * np.diff(counts.cumsum()[rows]))
         squares = (mid[60:] - mid[:-60]) ** 2
         windows = len(squares)
-        self._observe("volatility_60s", blocks[:windows], squares)
-        self._observe("variance_ratio_60s", blocks[:windows], squares / 60, np.diff(mid)[:windows] ** 2)
+        self._sums.observe("volatility_60s", blocks[:windows], squares)
+        self._sums.observe("variance_ratio_60s", blocks[:windows], squares / 60, np.diff(mid)[:windows] ** 2)
 
         bought, spent = np.zeros((2, len(blocks), 2))
         entry(_quote_both_sides)(tape, rows, bought, spent)
         position = np.append(0, (bought[:, 0] - bought[:, 1]).cumsum())
-        self._observe("quoting_profit", blocks, np.diff(position * mid) - spent.sum(1), bought.sum(1))
-
-
-def _no_sums() -> np.ndarray:
-    return np.zeros(6)
-
-
-def _ratio(blocks: float, y: float, n: float, yy: float, yn: float, nn: float) -> tuple[float, float]:
-    """A ratio of sums and its standard error, by the delta method, from the sums' products over blocks."""
-    if not n > 0:
-        return math.nan, math.nan
-    ratio = y / n
-    scatter = max(yy - 2 * ratio * yn + ratio**2 * nn, 0.0)
-    return ratio, math.sqrt(scatter * blocks / (blocks - 1)) / n if blocks > 1 else math.nan
+        self._sums.observe("quoting_profit", blocks, np.diff(position * mid) - spent.sum(1), bought.sum(1))
 
 
 class Tape(NamedTuple):
@@ -226,7 +199,7 @@ class Tape(NamedTuple):
         return np.searchsorted(self.time, time, "right") - 1
 
     def block(self, time: np.ndarray) -> np.ndarray:
-        return ((time - self.time[0]) / BLOCK_SECONDS).astype(np.intp)
+        return blocks_of(time, self.time[0])
 
     def fill_times(self, start: np.ndarray, side: int, wait: float) -> np.ndarray:
         """When a share at the back of the best queue from each `start` fills: inf if not within `wait`."""

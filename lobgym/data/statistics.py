@@ -5,13 +5,14 @@ of one aggressive order count as one trade.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from lobgym.data.block_sums import BLOCK_SECONDS, BlockSums, blocks_of, square_root
 from lobgym.data.table import (
     KINDS,
     depth_of,
@@ -29,6 +30,7 @@ SAMPLING_SECONDS = (0.1, 0.3, 1, 3, 10, 30, 60, 120, 300)
 TRADE_LAGS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
 TIME_OF_DAY_BIN_SECONDS = 300
 DISTRIBUTIONS = ("spread", "queue", "imbalance", "trade_size", "volume", "gaps", "returns")
+_BY_LAG = ("sign_autocorrelation", "response")
 _MAX_SAMPLES = 2_000_000
 
 Tables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
@@ -67,8 +69,7 @@ class Statistics:
         self.ticks = None if ticks is None else whole_number("ticks", ticks, 1)
         self.levels = None if levels is None else whole_number("levels", levels, 1)
         self.seconds = 0.0
-        self._sums: dict[Any, float] = defaultdict(float)
-        self._weights: dict[Any, float] = defaultdict(float)
+        self._sums = BlockSums()
         self._histograms: dict[str, Counter[float]] = {name: Counter() for name in DISTRIBUTIONS}
 
     def add(self, data: Tables) -> None:
@@ -90,65 +91,63 @@ class Statistics:
             self._add_book(events, tick_size)
 
     def summary(self) -> dict[str, float]:
-        mean, std = self._average, self._std
+        totals = {"seconds": self.seconds, "events": self._sums.denominator("add")}
+        return totals | {name: value for name, (value, _) in self._estimates().items()}
 
-        def rate(key: str) -> float:
-            return self._sums[key] / self.seconds if self.seconds else math.nan
-
-        return {
-            "seconds": self.seconds,
-            "events": float(self._weights["add"]),
-            "events_per_second": sum(rate(kind) for kind in KINDS),
-            **{f"{kind}_share": mean(kind) for kind in KINDS},
-            "spread_ticks": mean("spread"),
-            "best_queue": mean("queue"),
-            "trades_per_hour": 3600 * rate("trade"),
-            "trade_size": mean("size"),
-            "volume_per_hour": 3600 * rate("size"),
-            "mid_changes_per_hour": 3600 * rate("mid changes"),
-            "volatility_10s_ticks": std(10),
-            "volatility_60s_ticks": std(60),
-            "imbalance_before_trades": mean("imbalance"),
-            "sign_autocorrelation": mean(("signs", 1)),
-            "response_ticks": mean(("response", 1)),
-        }
+    def table(self) -> pd.DataFrame:
+        """The `value` and `stderr` of each statistic, by name."""
+        return pd.DataFrame.from_dict(self._estimates(), orient="index", columns=["value", "stderr"])
 
     def curves(self) -> dict[str, pd.Series]:
         """Distributions, as shares of the whole by bin, and functions of a lag or of the time of day."""
-
-        def series(values: dict[float, Any]) -> pd.Series:
-            return pd.Series(values, dtype=float).sort_index()
-
-        def means(name: str) -> pd.Series:
-            keys = [key for key, weight in self._weights.items() if key[0] == name and weight > 0]
-            return series({key[1]: self._sums[key] / self._weights[key] for key in keys})
-
+        signature = {lag: self._std(lag)[0] / lag**0.5 for lag in SAMPLING_SECONDS}
         return {
-            **{name: series(bins) / (bins.total() or 1) for name, bins in self._histograms.items()},
-            "volatility_signature": series(
-                {lag: self._std(lag) / lag**0.5 for lag in SAMPLING_SECONDS}
-            ).dropna(),
-            "sign_autocorrelation": means("signs"),
-            "response": means("response"),
-            "time_of_day": means("activity"),
+            **{name: _series(bins) / (bins.total() or 1) for name, bins in self._histograms.items()},
+            "volatility_signature": _series(signature).dropna(),
+            **{name: self._curve(name, 0) for name in (*_BY_LAG, "time_of_day")},
         }
 
-    def _average(self, key: object) -> float:
-        return self._sums[key] / self._weights[key] if self._weights[key] else math.nan
+    def curve_errors(self) -> dict[str, pd.Series]:
+        """The standard errors of the curves that are functions of a lag in trades."""
+        return {name: self._curve(name, 1) for name in _BY_LAG}
 
-    def _std(self, seconds: float) -> float:
+    def _curve(self, name: str, part: int) -> pd.Series:
+        keys = [key for key in self._sums if key[0] == name and self._sums.denominator(key) > 0]
+        return _series({key[1]: self._sums.ratio(key)[part] for key in keys})
+
+    def _estimates(self) -> dict[str, tuple[float, float]]:
+        ratio = self._sums.ratio
+        return {
+            "events_per_second": ratio("events"),
+            **{f"{kind}_share": ratio(kind) for kind in KINDS},
+            "spread_ticks": ratio("spread"),
+            "best_queue": ratio("queue"),
+            "trades_per_hour": ratio("trades"),
+            "trade_size": ratio("size"),
+            "volume_per_hour": ratio("volume"),
+            "mid_changes_per_hour": ratio("mid changes"),
+            "volatility_10s_ticks": self._std(10),
+            "volatility_60s_ticks": self._std(60),
+            "imbalance_before_trades": ratio("imbalance"),
+            "sign_autocorrelation": ratio(("sign_autocorrelation", 1)),
+            "response_ticks": ratio(("response", 1)),
+        }
+
+    def _std(self, seconds: float) -> tuple[float, float]:
         """The standard deviation of mid moves over `seconds`. NaN unless the data is twice that long."""
         if self.seconds < 2 * seconds:
-            return math.nan
-        return math.sqrt(
-            abs(self._average(("squared move", seconds)) - self._average(("move", seconds)) ** 2)
-        )
+            return math.nan, math.nan
+        square, stderr = self._sums.ratio(("squared move", seconds))
+        return square_root(abs(square - self._sums.ratio(("move", seconds))[0] ** 2), stderr)
 
-    def _observe(self, key: object, values: Any, weights: Any = 1.0) -> None:
-        known = np.isfinite(values)
-        weights = np.broadcast_to(weights, known.shape)[known]
-        self._sums[key] += float((values[known] * weights).sum())
-        self._weights[key] += float(weights.sum())
+    def _rate(
+        self, key: str, time: np.ndarray, rows: np.ndarray, amounts: Any = None, per: float = 3600
+    ) -> None:
+        """Count a session's `rows`, or sum their `amounts`, for every `per` seconds."""
+        blocks = np.arange(blocks_of(time[-1:], time[0])[0] + 1)
+        seconds = np.minimum(time[-1] - time[0] - BLOCK_SECONDS * blocks, BLOCK_SECONDS)
+        totals = np.bincount(blocks_of(time[rows], time[0]), amounts, len(blocks))
+        self._sums.observe(key, blocks, per * totals, seconds)
 
     def _histogram(self, name: str, bins: np.ndarray, weights: Any = 1.0) -> None:
         known = np.isfinite(bins)
@@ -159,10 +158,14 @@ class Statistics:
     def _add_flow(self, events: pd.DataFrame, counted: np.ndarray) -> None:
         time, trade = events["time"].to_numpy(), (events["kind"] == "trade").to_numpy()
         counted = counted | trade
+        blocks = blocks_of(time, time[0])
         for kind in KINDS:
-            self._observe(kind, (events["kind"] == kind).to_numpy()[counted])
+            self._sums.observe(kind, blocks[counted], (events["kind"] == kind).to_numpy()[counted])
         sizes = events["size"].to_numpy()[trade]
-        self._observe("size", sizes)
+        self._sums.observe("size", blocks[trade], sizes)
+        self._rate("events", time, counted, per=1)
+        self._rate("trades", time, trade)
+        self._rate("volume", time, trade, sizes)
         self._histogram("trade_size", _log_bins(sizes, 4))
         minutes = ((time - time[0]) // 60).astype(int)
         self._histogram("volume", _log_bins(np.bincount(minutes[trade], sizes, minutes[-1] + 1)[:-1], 4))
@@ -174,22 +177,22 @@ class Statistics:
             starts, np.histogram(time[counted], edges)[0], np.diff(edges), strict=True
         ):
             if seconds >= step / 10:
-                self._observe(("activity", float(start)), np.array([count / seconds]), seconds)
+                self._sums.observe(("time_of_day", float(start)), [0], count, seconds)
 
     def _add_book(self, events: pd.DataFrame, tick_size: float) -> None:
         time = events["time"].to_numpy()
-        held = np.diff(time, append=time[-1])
+        held, blocks = np.diff(time, append=time[-1]), blocks_of(time, time[0])
         bid, ask = (np.rint(events[side].to_numpy() / tick_size) for side in ("bid", "ask"))
-        self._observe("spread", ask - bid, held)
+        self._sums.observe("spread", blocks, (ask - bid) * held, held)
         self._histogram("spread", ask - bid, held)
         bid_size, ask_size = (events[name].to_numpy(float) for name in ("bid_size", "ask_size"))
-        for queue in (bid_size, ask_size):
-            shown = np.where(queue > 0, queue, np.nan)
-            self._observe("queue", shown, held)
-            self._histogram("queue", _log_bins(shown, 6), held)
+        queues = np.array([bid_size, ask_size])
+        shown = np.where(queues > 0, queues, np.nan)
+        self._sums.observe("queue", blocks, shown * held, held)
+        self._histogram("queue", _log_bins(shown, 6), held)
 
         mid = pd.Series((bid + ask) / 2).ffill().to_numpy()  # a side that is empty for a while moves nothing
-        self._sums["mid changes"] += int((np.abs(np.diff(mid)) > 0).sum())
+        self._rate("mid changes", time, np.abs(np.diff(mid, prepend=np.nan)) > 0)
         grids = {}
         for step in (0.1, 1):
             samples = min(int((time[-1] - time[0]) / step) + 1, _MAX_SAMPLES)
@@ -199,8 +202,9 @@ class Statistics:
             step = 0.1 if seconds < 1 else 1
             lag = round(seconds / step)
             moves = grids[step][lag:] - grids[step][:-lag]
-            self._observe(("move", seconds), moves)
-            self._observe(("squared move", seconds), moves**2)
+            starts = blocks_of(step * np.arange(len(moves)), 0.0)
+            self._sums.observe(("move", seconds), starts, moves)
+            self._sums.observe(("squared move", seconds), starts, moves**2)
             if seconds == 10:
                 self._histogram("returns", moves)
 
@@ -208,12 +212,17 @@ class Statistics:
         signs = np.where(_is(events, "ask")[trades], 1.0, -1.0)
         bids, asks = bid_size[trades - 1], ask_size[trades - 1]
         imbalance = signs * (bids - asks) / np.maximum(bids + asks, 1)
-        self._observe("imbalance", imbalance)
+        self._sums.observe("imbalance", blocks[trades], imbalance)
         self._histogram("imbalance", np.rint(imbalance * 5) / 5)
         mids = mid[trades - 1]
         for lag in TRADE_LAGS:
-            self._observe(("signs", lag), signs[lag:] * signs[:-lag])
-            self._observe(("response", lag), signs[:-lag] * (mids[lag:] - mids[:-lag]))
+            starts = blocks[trades[:-lag]]
+            self._sums.observe(("sign_autocorrelation", lag), starts, signs[lag:] * signs[:-lag])
+            self._sums.observe(("response", lag), starts, signs[:-lag] * (mids[lag:] - mids[:-lag]))
+
+
+def _series(values: Mapping[float, Any]) -> pd.Series:
+    return pd.Series(values, dtype=float).sort_index()
 
 
 def _is(events: pd.DataFrame, side: str) -> np.ndarray:

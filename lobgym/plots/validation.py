@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from lobgym.data.options import clock_text
 from lobgym.display.figure import ShownFigure
@@ -22,6 +23,12 @@ class _Panel(NamedTuple):
 
 
 _PANELS = {
+    "fill_rate": _Panel("Fill rate at the best quote", "seconds waited", "share of orders", log_x=True),
+    "markout": _Panel("Markout of passive fills", "seconds after the fill", "ticks", log_x=True),
+    "post_then_cross": _Panel("Cost of posting, then crossing", "seconds waited (0 crosses now)", "ticks"),
+    "sweep": _Panel("Cost of a market order", "shares", "ticks per share"),
+    "imbalance_move": _Panel("Move over 10 s by imbalance", "imbalance", "ticks toward it"),
+    "depth": _Panel("Queue by level", "level", "shares"),
     "event_mix": _Panel("Event mix", "", "share of events"),
     "spread": _Panel("Spread", "ticks", "share of time"),
     "queue": _Panel("Best queue", "shares", "share of time", log_x=True),
@@ -39,7 +46,7 @@ _HALF = {"color": "#a9b1bc", "linewidth": 0.9}
 _STYLES: dict[str, dict] = {
     "first_half": {**_HALF, "label": "each half of the data"},
     "second_half": _HALF,
-    "data": {"color": "#1c2430", "marker": ".", "markersize": 4, "label": "data"},
+    "data": {"color": "#1c2430", "marker": ".", "markersize": 4, "label": "data, ± one standard error"},
     "simulated": {"color": "#e0662b", "marker": ".", "markersize": 4, "label": "simulated"},
 }
 _MAX_RETURN_BINS = 40
@@ -47,12 +54,12 @@ _MAX_RETURN_BINS = 40
 
 def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
     """A panel for each of a validation's `curves`."""
-    figure = ShownFigure(figsize=(10.8, 11.5), layout="constrained")
-    for axes, (name, panel) in zip(figure.subplots(4, 3).flat, _PANELS.items(), strict=True):
+    figure = ShownFigure(figsize=(10.8, 16.5), layout="constrained")
+    for axes, (name, panel) in zip(figure.subplots(6, 3).flat, _PANELS.items(), strict=True):
         axes.set(title=panel.title, xlabel=panel.x, ylabel=panel.y)
         axes.spines[["top", "right"]].set_visible(False)
         curve = curves[name]
-        if curve.empty:
+        if curve.isna().all(axis=None):
             axes.text(0.5, 0.5, "too little data", ha="center", transform=axes.transAxes)
         elif name == "event_mix":
             _bars(axes, curve)
@@ -60,12 +67,13 @@ def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
             _lines(axes, _coarser(curve) if name == "returns" else curve, panel)
         if name == "volume" and 1 in curve.index:
             axes.set_xlabel(f"{panel.x} (1 stands for none)")
+        if name in ("depth", "sweep"):
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         if name == "time_of_day":
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1.8, 3.6, 7.2, 9]))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_text(seconds)[:-3]))
-    figure.legend(
-        *figure.axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    lines = [Line2D([], [], **style) for style in _STYLES.values() if "label" in style]
+    figure.legend(handles=lines, loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
@@ -81,9 +89,26 @@ def _lines(axes: Axes, curve: pd.DataFrame, panel: _Panel) -> None:
     for column, style in _STYLES.items():
         values = curve[column].where(curve[column] > 0) if panel.log_y else curve[column]
         axes.plot(curve.index, values, **style)
+    if "data_stderr" in curve:
+        color = _STYLES["data"]["color"]
+        axes.errorbar(curve.index, curve["data"], curve["data_stderr"], fmt="none", color=color, capsize=2)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.log_x:
+        _label_log_axis(axes)
     if not panel.log_y:
-        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0) if curve.min(axis=None) < 0 else 0)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low if axes.dataLim.y0 < 0 else 0, max(high, 0))
+
+
+def _label_log_axis(axes: Axes) -> None:
+    """Short labels, and few: on a narrow range matplotlib labels every minor tick, and they overprint."""
+    low, high = axes.get_xlim()
+    if high < 100 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if low > 0.05:
+        short = EngFormatter(sep="")
+        axes.xaxis.set_major_formatter(lambda value, _: short(value) if value >= 1 else f"{value:g}")
 
 
 def _coarser(returns: pd.DataFrame) -> pd.DataFrame:

@@ -23,9 +23,31 @@ def judged(*arguments, **options):
 @pytest.mark.parametrize("market", ["nmzi-tsla", "qr-msft"])
 def test_a_market_matches_its_own_events(market):
     own = simulate(market, events=400_000, seed=1)
-    errors = judged(market, own, seconds=own["time"].iloc[-1])["error"]
+    table = judged(market, own, seconds=own["time"].iloc[-1])
     steady = ["events_per_second", "add_share", "cancel_share", "trade_share", "spread_ticks", "best_queue"]
-    assert errors[steady].abs().max() < 0.1
+    assert table["error"][steady].abs().max() < 0.1
+    # Two samples of one market differ by about their standard errors, in execution as in the rest.
+    scores = (table["simulated"] - table["data"]) / np.hypot(table["data_stderr"], table["simulated_stderr"])
+    assert scores[["markout_1s_ticks", "fill_rate_10s", "post_then_cross_10s_ticks"]].abs().max() < 3.5
+    assert 0.4 < scores.abs().median() / 0.674 < 2.5
+
+
+def test_error_bars_of_a_poisson_clock_are_the_textbook_ones(data):
+    time = np.random.default_rng(0).exponential(0.1, len(data)).cumsum()
+    row = judged("nmzi-tsla", data.assign(time=time), seconds=500).loc["events_per_second"]
+    assert row["data_stderr"] == pytest.approx((row["data"] / time[-1]) ** 0.5, rel=3 / (2 * 166) ** 0.5)
+
+
+def test_no_labels_overprint(data):
+    figure = validate("nmzi-tsla", data[:30_000], seconds=3000).plot()
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        low, high = axes.get_xlim()
+        labels = [
+            text for text in axes.get_xticklabels(which="both") if low <= text.get_position()[0] <= high
+        ]
+        boxes = [text.get_window_extent() for text in labels if text.get_text()]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes), axes.get_title()
 
 
 def test_a_wrong_clock_and_lot_show_as_their_errors(data):
@@ -74,6 +96,7 @@ def test_the_command_writes_a_report_in_which_text_stays_text(data, tmp_path, ca
         main(["validate", *files, "--json", "--out", str(tmp_path / "report.html")])
     rows = {row["name"]: row for row in json.loads(capsys.readouterr().out)["results"]}
     assert rows["best_queue"]["data"] >= 101 and rows["volatility_60s_ticks"]["data"] is None
+    assert rows["markout_1s_ticks"]["data"] is None and rows["cross_now_ticks"]["data_stderr"] is None
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script&gt;" in page and "<script>" not in page and "Volatility signature" in page
 

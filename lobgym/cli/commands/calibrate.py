@@ -40,6 +40,9 @@ def command(
         list[str] | None,
         typer.Option("--set", help="A fitter's option as NAME=VALUE. Repeat for more.", metavar="TEXT"),
     ] = None,
+    verdict: Annotated[
+        bool, typer.Option(help="End with a short validation and audit, to say what the fit is good for.")
+    ] = True,
     symbol: reading.Symbol = None,
     publisher: reading.Publisher = None,
     start: reading.Start = None,
@@ -52,11 +55,13 @@ def command(
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit a model to your own market data, and write a market file."""
+    """Fit a model to your own market data, write a market file, and say what it can be trusted for."""
     import pandas as pd
 
-    from lobgym.calibration import calibrate
+    from lobgym.calibration import fit_data
     from lobgym.runs.parallel import MAX_WORKERS
+    from lobgym.studies import calibration
+    from lobgym.studies.verdict import stored_verdict
 
     whole_number("workers", workers, 1, MAX_WORKERS)
     if out is not None:
@@ -71,23 +76,30 @@ def command(
         executor_at(scheduler) as cluster,
         ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as threads,
     ):
-        fitted = calibrate(model, files, executor=cluster or threads, **options, **given)
+        fitted, source = fit_data(model, files, executor=cluster or threads, **options, **given)
     if out is not None:
-        fitted.save(out)
+        fitted.save(out)  # now, so that nothing that befalls the verdict can lose it
     reading.print_report(fitted.provenance["rows"])
     parameters = {name: value for name, value in fitted if isinstance(value, int | float | str)}
     figures = [*parameters.items(), *_flat(fitted.provenance.get("statistics", {}))]
     rows = [{"name": name, "value": value} for name, value in figures]
-    if as_json:
-        print_json(rows, model=model, out=out, provenance=fitted.provenance)
-        return
-    shown = [(name, _shown(value)) for name, value in figures]
-    print_table(pd.DataFrame(shown, columns=["name", "value"]), fitted.provenance["description"])
-    print(
-        f"Wrote {out}. To see how well it fits: lobgym validate"
-        if out
-        else "Not saved: give --out to keep it."
-    )
+    if not as_json:
+        shown = [(name, _shown(value)) for name, value in figures]
+        print_table(pd.DataFrame(shown, columns=["name", "value"]), fitted.provenance["description"])
+        print(f"Wrote {out}." if out else "Not saved: give --out to keep it.", flush=True)
+    try:
+        if verdict:
+            fitted = calibration.with_verdict(fitted, source)
+            if out is not None:
+                fitted.save(out)
+    finally:
+        if as_json:
+            print_json(rows, model=model, out=out, provenance=fitted.provenance)
+    if not as_json:
+        if "verdict" in fitted.provenance:
+            print(f"\n{stored_verdict(fitted)}")
+        if out:
+            print("\nFor the full checks: lobgym validate, lobgym audit")
 
 
 def _shown(value: object) -> str:

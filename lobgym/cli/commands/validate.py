@@ -35,10 +35,10 @@ def command(
     skip_damaged: reading.SkipDamaged = False,
     as_json: AsJson = False,
 ) -> None:
-    """Compare a market's simulated statistics with those of real data."""
+    """Compare a market's statistics and execution costs with those of real data."""
     from lobgym.studies.report import checked_outputs
     from lobgym.studies.validation import validate
-    from lobgym.studies.validation.result import FORMATS, LEGEND
+    from lobgym.studies.validation.result import EXECUTION_LEGEND, FORMATS, LEGEND
 
     checked_outputs(out, "html")
     options = options_from(settings)
@@ -54,6 +54,6 @@ def command(
             result.table, market=market, holdout=holdout, out=out, notes=result.notes, rows=result.rows
         )
         return
-    print_table(result.table, "\n".join([result.title, *result.notes, ""]), FORMATS)
-    print(f"\n{LEGEND}")
+    print_table(result.shown(), "\n".join([result.title, *result.notes, ""]), FORMATS)
+    print(f"\n{LEGEND}\n{EXECUTION_LEGEND}")
     print(f"Wrote {out}." if out else "For plots, give --out report.html.")

@@ -11,16 +11,18 @@ import pandas as pd
 
 from lobgym.calibration.source import READING_OPTIONS, Source
 from lobgym.data.reader import Data
-from lobgym.data.statistics import DISTRIBUTIONS, Statistics
+from lobgym.data.statistics import DISTRIBUTIONS
 from lobgym.data.table import KINDS
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
+from lobgym.studies.validation.execution import Sample, execution_curves, execution_rows
 from lobgym.studies.validation.result import Validation
 from lobgym.studies.validation.samples import between, refit, simulated, with_time_fractions
 
 __all__ = ["Validation", "validate"]
 
 _MIN_EVENTS, _MIN_SECONDS = 100, 1.0
+_MAX_LEVELS = 10  # deeper ones would cost a simulation much memory, and no order here reaches them
 
 
 def validate(
@@ -34,7 +36,9 @@ def validate(
     progress: bool = False,
     **reading: Any,
 ) -> Validation:
-    """Compare statistics of `market` and `data`. The result has `.table`, `.plot()` and `.save(path)`.
+    """Compare statistics of `market` and `data`, and what the same small orders cost on each.
+
+    The result has `.table`, `.plot()` and `.save(path)`.
 
     Args:
         market: A preset name, the path of a market file, or a fitted model.
@@ -72,19 +76,23 @@ def validate(
 
     # A model with one distribution for every depth is fitted on the best quotes alone.
     ticks = min(len(model.depth_distributions()), 2, survey.levels)
-    sides = {name: Statistics(ticks) for name in ("data", "simulated", "first_half", "second_half")}
+    levels = min(survey.levels, _MAX_LEVELS)
+    data_side = Sample(ticks, levels)
+    sides = {"data": data_side}
+    sides |= {name: Sample(ticks, levels, data_side) for name in ("simulated", "first_half", "second_half")}
     middle, spans = (1 + cut) / 2, []
     for session, shares in with_time_fractions(source):
         tested = between(session, shares, cut)
-        sides["data"].add(tested)
+        data_side.add(tested)
         sides["first_half"].add(between(session, shares, cut, middle))
         sides["second_half"].add(between(session, shares, middle))
         if len(tested):
             spans.append((tested["time"].iloc[0], tested["time"].iloc[-1]))
         del session, tested
-    if sides["data"].seconds < _MIN_SECONDS:
+    if data_side.statistics.seconds < _MIN_SECONDS:
         raise LobgymError(f"too little data: the last {1 - cut:.0%} of its time has almost no events")
-    sides["simulated"].add(simulated(model, spans, seconds, seed, progress))
+    for run in simulated(model, spans, seconds, seed, progress, levels):
+        sides["simulated"].add(run)
 
     name = PurePath(market).name if isinstance(market, str | os.PathLike) else model.kind
     provenance = source.provenance()
@@ -97,34 +105,44 @@ def validate(
     return Validation(_table(sides), _curves(sides), model, title, notes, provenance["rows"])
 
 
-def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Statistics]) -> list[str]:
+def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Sample]) -> list[str]:
     held_out = f"Held out: {kind} was refitted on the first {cut:.0%} of the time and evaluated on the rest."
+    real, simulation = (sides[name].statistics.seconds for name in ("data", "simulated"))
+    unit = sides["data"].costs.sweep_unit or math.nan
     return [
         *([held_out] if cut else []),
-        f"{sides['data'].seconds:,.0f} s of data against {sides['simulated'].seconds:,.0f} s simulated. "
+        f"{real:,.0f} s of data against {simulation:,.0f} s simulated. "
         f"In both, events count {'on the two best ticks' if ticks == 2 else 'at the best quotes'} and inside "
         "the spread, and the trades of one aggressive order count once. Hidden trades are left out.",
+        "Execution: on both, one-share orders join the back of the best queue, and cancellations fall pro "
+        f"rata. sweep_1 is a market order of {unit:,.0f} shares, and sweep_3 of three times as many.",
     ]
 
 
-def _table(sides: dict[str, Statistics]) -> pd.DataFrame:
-    table = pd.DataFrame({name: side.summary() for name, side in sides.items()}).drop(["seconds", "events"])
+def _table(sides: dict[str, Sample]) -> pd.DataFrame:
+    found = {name: pd.concat([side.statistics.table(), execution_rows(side)]) for name, side in sides.items()}
+    table = pd.DataFrame({name: figures["value"] for name, figures in found.items()})
 
     def relative(column: str, base: str) -> pd.Series:
         return (table[column] - table[base]) / table[base].abs().where(table[base] != 0)
 
     table.insert(2, "error", relative("simulated", "data"))
     table["halves_differ"] = relative("second_half", "first_half")
+    for name in ("data", "simulated"):
+        table[f"{name}_stderr"] = found[name]["stderr"]
     return table.reset_index(names="name")
 
 
-def _curves(sides: dict[str, Statistics]) -> dict[str, pd.DataFrame]:
-    by_side = {name: side.curves() for name, side in sides.items()}
-    mix = {name: [side.summary()[f"{kind}_share"] for kind in KINDS] for name, side in sides.items()}
+def _curves(sides: dict[str, Sample]) -> dict[str, pd.DataFrame]:
+    by_side = {name: side.statistics.curves() for name, side in sides.items()}
+    shares = [f"{kind}_share" for kind in KINDS]
+    mix = {name: side.statistics.table()["value"][shares].tolist() for name, side in sides.items()}
     curves = {"event_mix": pd.DataFrame(mix, index=KINDS)}
     for name in by_side["data"]:
         curve = pd.DataFrame({side: found[name] for side, found in by_side.items()}).sort_index()
         # A bin that one side never fills has frequency 0, but a lag longer than its sample is unknown.
         measured = dict.fromkeys(curve.columns[curve.notna().any()], 0.0)
         curves[name] = curve.fillna(measured) if name in DISTRIBUTIONS else curve
-    return curves
+    for name, errors in sides["data"].statistics.curve_errors().items():
+        curves[name]["data_stderr"] = errors
+    return curves | execution_curves(sides)

@@ -9,24 +9,33 @@ from lobgym.data.report import describe_report
 from lobgym.files import PathLike
 from lobgym.models.base import Model
 from lobgym.studies.report import Report, Section, cell_text
+from lobgym.studies.validation.execution import ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = dict.fromkeys(("error", "halves_differ"), "{:+z.0%}")
 LEGEND = (
-    "error is the simulation's relative error. halves_differ is the relative change from the first half of "
-    "the data to the second: an error of about that size may be noise or drift in the data."
+    "± is one standard error, from blocks of two minutes. error is the simulation's relative error. "
+    "halves_differ is the relative change from the first half of the data to the second: an error of about "
+    "that size may be noise or drift in the data."
+)
+EXECUTION_LEGEND = (
+    "Costs are in ticks per share against the mid. A markout is the later mid less the fill price, in the "
+    "order's direction: below 0, passive fills lose to adverse selection. post_then_cross posts at the best "
+    "quote and crosses the spread if unfilled by then. quoting_profit is that of one share pegged to each "
+    "side."
 )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Validation:
     table: pd.DataFrame
-    """A row for each statistic: `name`, `data`, `simulated`, `error`, `first_half`, `second_half` and
-    `halves_differ`. The two differences are relative."""
+    """A row for each statistic: `name`, `data`, `simulated`, `error`, `first_half`, `second_half`,
+    `halves_differ`, `data_stderr` and `simulated_stderr`. The two differences are relative."""
     curves: dict[str, pd.DataFrame]
-    """Distributions and functions of a lag, with a column for the data, each half and the simulation."""
+    """Distributions and functions of a lag, with a column for the data, each half and the simulation.
+    Those of execution and of a lag in trades also have `data_stderr`."""
     model: Model
     """The model that was simulated. With a holdout, it is the one fitted on the earlier data."""
     title: str
@@ -44,22 +53,32 @@ class Validation:
 
     def save(self, path: PathLike) -> None:
         """Write the report as one self-contained HTML file."""
+        shown = self.shown()
+        execution = shown["name"].isin(ROWS)
         sections = [
             Section("What is compared", "\n\n".join(self.notes)),
-            Section("Statistics", LEGEND, self.table, formats=FORMATS),
-            Section("Distributions and dynamics", figures=[self.plot()]),
+            Section("Statistics", LEGEND, shown[~execution], formats=FORMATS),
+            Section("Execution", EXECUTION_LEGEND, shown[execution], formats=FORMATS),
+            Section("Execution, distributions and dynamics", figures=[self.plot()]),
             Section("Rows read", describe_report(self.rows)),
         ]
         Report(self.table, self.title, lambda: sections).write([(path, "html")])
 
-    def _shown(self) -> pd.DataFrame:
+    def shown(self) -> pd.DataFrame:
+        """The table for people, with the data's standard error beside it and without the simulation's."""
+        table = self.table.drop(columns=["data_stderr", "simulated_stderr"])
+        table.insert(2, "±", self.table["data_stderr"].map(lambda stderr: float(f"{stderr:.2g}")))
+        return table
+
+    def _texts(self) -> pd.DataFrame:
         columns = {
-            name: values.map(cell_text, pattern=FORMATS.get(str(name))) for name, values in self.table.items()
+            name: values.map(cell_text, pattern=FORMATS.get(str(name)))
+            for name, values in self.shown().items()
         }
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self._shown().to_string(index=False)}"
+        return f"{self.title}\n{self._texts().to_string(index=False)}"
 
     def _repr_html_(self) -> str:
-        return self._shown().to_html(index=False)
+        return self._texts().to_html(index=False)

@@ -19,7 +19,7 @@ from lobgym.models.base import Model
 from lobgym.montecarlo.simulate import simulate
 from lobgym.progress import progress_bar
 
-_PILOT_EVENTS, _EVENTS_PER_RUN, _MAX_EVENTS = 20_000, 1_000_000, 5_000_000
+_PILOT_EVENTS, _EVENTS_PER_RUN, _MAX_EVENTS = 20_000, 500_000, 5_000_000
 _REPEATS = 20
 
 
@@ -61,7 +61,13 @@ def refit(model: Model, source: Source, share: float) -> Model:
 
 
 def simulated(
-    model: Model, spans: Iterable[tuple[float, float]], seconds: float | None, seed: int, progress: bool
+    model: Model,
+    spans: Iterable[tuple[float, float]],
+    seconds: float | None,
+    seed: int,
+    progress: bool,
+    levels: int,
+    max_events: int = _MAX_EVENTS,
 ) -> Iterator[pd.DataFrame]:
     """Yield independent runs that cycle through the data's `spans` (first and last time of day)."""
     seeds = np.random.default_rng(seed)
@@ -70,7 +76,7 @@ def simulated(
     gap = pilot["time"].iloc[-1] / _PILOT_EVENTS
     if seconds is None:
         lengths = [last - first for first, last in spans]
-        seconds = max(min(_REPEATS * sum(lengths), _MAX_EVENTS * gap), max(lengths))
+        seconds = max(min(_REPEATS * sum(lengths), max_events * gap), max(lengths))
     runs = [
         piece
         for first, last in spans
@@ -84,7 +90,7 @@ def simulated(
             if left <= 1e-9 * seconds:
                 return
             length = min(last - first, left)
-            run = simulate(_starting(model, first), length, seed=int(seeds.integers(2**63)), levels=1)
+            run = simulate(_starting(model, first), length, seed=int(seeds.integers(2**63)), levels=levels)
             yield run.assign(time=run["time"] + first)
             left -= length
             advance(length)
