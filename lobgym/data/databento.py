@@ -1,18 +1,34 @@
-"""Databento MBP-10 in any of its encodings: from its cells to one instrument's rows, a day at a time."""
+"""Databento MBO, MBP-10 and MBP-1 in any encoding: from cells to one instrument's rows, a day at a time."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from lobgym.data.clock import unix_unit
 from lobgym.data.day import Day, refuse_disorder
-from lobgym.data.dbn import MBP10, wrong_schema
-from lobgym.data.mbp import ACTIONS, MBP_SIDES, SNAPSHOT_FLAG, mbp_day
+from lobgym.data.mbo import OrderFeed
+from lobgym.data.mbp import mbp_day
 from lobgym.data.options import Options
+from lobgym.data.records import (
+    ACTIONS,
+    GAP_FLAG,
+    MBO,
+    MBP1,
+    MBP10,
+    MODIFY,
+    PRINT,
+    RECORD_SIDES,
+    REMOVE,
+    SCHEMAS,
+    SNAPSHOT_FLAG,
+)
 from lobgym.data.report import Report
 from lobgym.data.rows import Rows
 from lobgym.data.selection import Selection, by_date, undamaged
 from lobgym.data.table import NANO, SIDES, Columns
+from lobgym.data.unread import not_read, other_schema, other_table
 from lobgym.errors import LobgymError
 
 _NEW_YORK = "America/New_York"
@@ -35,12 +51,21 @@ def is_databento(names: Sequence[str]) -> bool:
 
 def databento_columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
     """The columns to read as numbers, and as text."""
-    if not (book := _book_names(names)):
-        raise wrong_schema(source, "data without a book (no bid_px_00, ask_px_00, bid_sz_00 and ask_sz_00)")
+    book = _book_names(names)
+    if not book and "order_id" not in names:
+        if "open" in names:
+            raise other_table(source, names)
+        what = "trades" if "action" in names else "data"
+        raise not_read(source, f"Databento {what} without a book (no order_id, nor bid_px_00 to ask_sz_00)")
+    if "action" not in names and book:
+        raise not_read(
+            source, "quotes without the column action, as in Databento's schemas bbo-1s and bbo-1m"
+        )
     if missing := [name for name in ("ts_event", "action", "side", "price", "size") if name not in names]:
-        raise LobgymError(f"{source} lacks these columns of Databento's mbp-10: {', '.join(missing)}")
+        schema = "mbp-10 and mbp-1" if book else "mbo"
+        raise LobgymError(f"{source} lacks these columns of Databento's {schema}: {', '.join(missing)}")
     numbers = ("price", "size", "rtype", "flags", "publisher_id", "instrument_id", *book)
-    texts = ("ts_event", "ts_recv", "action", "side", "symbol")
+    texts = ("ts_event", "ts_recv", "action", "side", "symbol", *(() if book else ("order_id",)))
     return [name for name in numbers if name in names], [name for name in texts if name in names]
 
 
@@ -48,13 +73,23 @@ def databento_days(
     batches: Iterable[Rows], source: list[str], options: Options, report: Report
 ) -> Iterator[Day]:
     feed = _Feed(options, report)
+    orders = None
     for columns in by_date(filter(None, map(feed.convert, batches))):
-        day = mbp_day(columns, source, options, report)
+        if (columns["flags"] & GAP_FLAG).any():
+            report.note("The feed had gaps, after which Databento marks the book as doubtful.")
+        if "order_id" in columns:
+            orders = orders or OrderFeed(source, options, report)
+            day = orders.day(columns)
+        else:
+            day = mbp_day(columns, source, options, report)
+        columns.clear()
         day.symbol = feed.selection.symbol
         day.us_hours = feed.is_us_stock and feed.zone == _NEW_YORK
         day.usual_tick_size = 0.01 if feed.is_us_stock else None
         yield day
         del day
+    if feed.actions == {"T"}:
+        raise not_read(source[0] if source else "the table", "only trades, as Databento's schema tbbo does")
 
 
 def _book_names(names: Iterable[str]) -> list[str]:
@@ -67,6 +102,20 @@ def _book_names(names: Iterable[str]) -> list[str]:
     return found
 
 
+def _nanoseconds(rows: Rows, name: str) -> np.ndarray:
+    """A column of times. If it begins and ends in another unit, that is no damaged cell."""
+    ends = [str(rows.cells[name][place].as_py()).replace(",", ".") for place in (0, -1)]
+    units = {
+        unix_unit(float(end)) if re.fullmatch(r"\d+(\.\d*)?([eE]\+?\d+)?", end) else None for end in ends
+    }
+    if len(units) == 1 and (unit := units.pop()) not in (None, "nanoseconds"):
+        raise LobgymError(
+            f"{rows.source}, column {name}: the times look like {unit} since 1970, but Databento's are "
+            "nanoseconds. Convert the column to nanoseconds or to datetimes."
+        )
+    return rows.nanoseconds(name)
+
+
 class _Feed:
     """State carried from one batch of a file to the next: the instrument, the price scale and the clock."""
 
@@ -74,6 +123,7 @@ class _Feed:
         self.options, self.report = options, report
         self.selection = Selection(options, report)
         self.scale = 0
+        self.actions: set[str] = set()
         self.latest = dict.fromkeys(("stamp", "order", "line"), 0)
 
     @property
@@ -89,34 +139,53 @@ class _Feed:
         return zone or "UTC"
 
     def convert(self, rows: Rows) -> Columns:
+        by_order = "order_id" in rows.cells
         if "rtype" in rows.cells and len(rows):
             rtypes = rows.whole("rtype", 0)
-            if not (rtypes == MBP10).any() and not rows.damaged.all():
-                raise wrong_schema(rows.source, f"records of rtype {rtypes.max()}")
-            rows.reject(rtypes != MBP10, "rtype", "is not the rtype of mbp-10")
+            fits = rtypes == MBO if by_order else (rtypes == MBP10) | (rtypes == MBP1)
+            if not fits.any() and not rows.damaged.all():
+                if rtypes.max() in SCHEMAS.values():
+                    raise LobgymError(f"{rows.source} has rtype {rtypes.max()}, but the columns of another")
+                raise other_schema(rows.source, rtypes.max())
+            rows.reject(~fits, "rtype", "is not the rtype of the other rows")
+        if self.actions <= {"T"}:
+            places, letters = rows.labels("action")
+            self.actions |= {letters[place].upper() for place in pd.unique(places)}
         rows = self.selection.of_publisher(self.selection.of_symbol(rows))
         if not len(rows):
             return {}
-        columns = self._orders(rows) | self._books(rows)
+        columns = self._orders(rows)
+        columns |= self._order_ids(rows, columns["action"]) if by_order else self._books(rows)
         columns |= self._stamps(rows, snapshot=columns["flags"] & SNAPSHOT_FLAG > 0)
         columns = undamaged(columns, rows, self.report)
         return columns | self._clock(columns, rows) if len(columns["line"]) else {}
 
     def _orders(self, rows: Rows) -> Columns:
         price, priced = self._prices(rows, "price")
-        columns = {
+        action, size = (
+            rows.codes("action", ACTIONS),
+            rows.sizes("size", self.options.size_unit, optional=True),
+        )
+        trade = action == PRINT
+        rows.reject(trade & ~priced, "price", "is not the price of a trade")
+        sized = trade | (priced & (action <= MODIFY)) if "order_id" in rows.cells else trade
+        rows.reject_blank_sizes(sized & (size == 0), "size")
+        return {
             "line": rows.lines,
-            "action": rows.codes("action", ACTIONS),
-            "side": rows.codes("side", MBP_SIDES),
-            "flags": rows.whole("flags", 0) if "flags" in rows.cells else np.zeros(len(rows), np.int64),
+            "action": action,
+            "side": rows.codes("side", RECORD_SIDES),
+            "flags": (rows.whole("flags", 0) if "flags" in rows.cells else rows.lines * 0).astype(np.uint8),
             "instrument": rows.whole("instrument_id") if "instrument_id" in rows.cells else rows.lines * 0,
             "price": price,
-            "size": rows.sizes("size", self.options.size_unit, optional=True) * priced,
+            "size": size * (priced | (action == REMOVE)),
         }
-        trade = columns["action"] == ACTIONS["T"]
-        rows.reject(trade & ~priced, "price", "is not the price of a trade")
-        rows.reject_blank_sizes(trade, "size")
-        return columns
+
+    def _order_ids(self, rows: Rows, action: np.ndarray) -> Columns:
+        ids = rows.identifiers("order_id")
+        if (suspect := (ids == 0) & (action <= MODIFY)).any():
+            blank = np.isnan(rows.numbers("order_id", optional=True))
+            rows.reject(suspect & blank, "order_id", "is no id")
+        return {"order_id": ids}
 
     def _books(self, rows: Rows) -> Columns:
         depth = len(_book_names(rows.cells)) // 4
@@ -150,8 +219,8 @@ class _Feed:
 
     def _stamps(self, rows: Rows, snapshot: np.ndarray) -> Columns:
         """When each row happened, and the time that the file is sorted by. A snapshot's own time is stale."""
-        event = rows.nanoseconds("ts_event")
-        received = rows.nanoseconds("ts_recv") if "ts_recv" in rows.cells else event
+        event = _nanoseconds(rows, "ts_event")
+        received = _nanoseconds(rows, "ts_recv") if "ts_recv" in rows.cells else event
         received = np.where(received > 0, received, event)
         rows.reject(received <= 0, "ts_event", "is not a time")
         rows.reject((event > 0) & (event < 10**17), "ts_event", "is not nanoseconds since 1970")

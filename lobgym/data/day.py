@@ -1,10 +1,12 @@
 """One day of data as a reader returns it, and the cleaning that all formats share."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from lobgym.data.clock import DAY
 from lobgym.data.options import Options, clock_text
 from lobgym.data.report import Drop, Report
 from lobgym.data.table import BID, Columns, book_names, depth_of, infer_tick_size, too_deep
@@ -20,7 +22,8 @@ class Day:
     origins: np.ndarray
     """For each event, the row that it came from."""
     row_times: np.ndarray
-    row_sizes: np.ndarray
+    row_volumes: np.ndarray
+    """For each row, the shares that traded in it."""
     reasons: np.ndarray
     """For each row, why it is dropped, or 0."""
     source: list[str]
@@ -66,7 +69,7 @@ def clean(day: Day, options: Options, report: Report) -> None:
             )
         drop(off_grid, Drop.OFF_TICK_GRID)
     reasons[day.origins[keep]] = 0  # a row counts as kept if any of its events is
-    report.count(reasons, day.row_sizes)
+    report.count(reasons, day.row_volumes)
     report.events += int(keep.sum())
     if not keep.all():
         for name in events:
@@ -80,6 +83,8 @@ def _drop_outside_window(day: Day, options: Options, report: Report) -> None:
     if not asked[sound].any() and sound.any() and not report.rows_kept and not _told(report):
         first, last = (clock_text(time) for time in times[sound][[0, -1]])
         report.note(f"{day.name} runs from {first} to {last}, outside the window.")
+    if day.date is not None and end is not None and times[-1] < 2 * DAY < end <= 1000 * DAY:
+        warnings.warn(f"end is in seconds after midnight, so {end:,.0f} cuts nothing off.", stacklevel=2)
     if day.us_hours and day.date is not None:
         close = _closing_time(pd.Timestamp(day.date))
         regular = ((times >= _OPEN) | (start is not None)) & ((times < close) | (end is not None))

@@ -20,6 +20,7 @@ from lobgym.data.rows import Rows, arrow_rows, plain_name, refuse_repeats
 from lobgym.data.streams import File
 from lobgym.data.table import REQUIRED, book_names, depth_of
 from lobgym.data.text import sniff, text_rows
+from lobgym.data.unread import other_table, refuse_raw_feed
 from lobgym.errors import LobgymError, number
 
 _BATCH_ROWS = 65_536
@@ -38,10 +39,14 @@ def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]
     elif magic.startswith(b"PAR1"):
         yield from _parquet_days(file, options, report)
     else:
+        refuse_raw_feed(file, magic)
         layout = sniff(file)
         if not layout.names or (lobster_half(file) and not {"kind", "ts_event"} & {*layout.names}):
             raise lone_half(file)
         numbers, texts = _columns(str(file), layout.names)
+        if "time" in numbers and ":" in "".join(layout.sample[0][layout.names.index("time") :][:1]):
+            numbers.remove("time")
+            texts.append("time")
         batches = text_rows(file, layout, layout.names, numbers, texts, options.skip_damaged)
         yield from _days(batches, texts, {"source": [file.name]}, options, report)
 
@@ -96,11 +101,8 @@ def _columns(source: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
         numbers, texts = databento_columns(source, names)
         refuse_repeats(source, names, [*numbers, *texts])
         return numbers, texts
-    if missing := [name for name in REQUIRED if name not in names]:
-        raise LobgymError(
-            f"{source} is not LOBSTER, Databento MBP-10 or an event table, for which it lacks "
-            f"the columns {', '.join(missing)}"
-        )
+    if not {*REQUIRED} <= {*names}:
+        raise other_table(source, names)
     numbers = ["time", "price", "size", *book_names(depth_of(names))]
     numbers += [name for name in ("session", "tick_size") if name in names]
     texts = [name for name in TEXT_COLUMNS if name in names]

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from lobgym.data.clock import check_unit, read_times
 from lobgym.data.day import Day, refuse_disorder
 from lobgym.data.locate import Source
 from lobgym.data.options import Options
@@ -39,6 +40,9 @@ def read_lobster(source: Source, options: Options) -> Day:
         )
     damaged = messages["damaged"] | book.pop("damaged")
     refuse_disorder(str(source.file), "line", messages["time"][~damaged], messages["line"][~damaged])
+    times = messages["time"][~damaged]
+    if not (source.milliseconds and (times <= source.milliseconds[1] / 1000).all()):  # as its name promises
+        check_unit(str(source.file), times, dated=source.date is not None)
     types = np.where(messages["damaged"], 0, messages["type"])
     halted, session = _halts(types, messages["price"])
     reasons = np.select(
@@ -64,7 +68,7 @@ def read_lobster(source: Source, options: Options) -> Day:
         events,
         np.arange(len(types)),
         events["time"],
-        events["size"],
+        events["size"] * np.isin(types, (EXECUTION, HIDDEN, CROSS)),
         reasons,
         [source.file.name, source.book.name],
         date,
@@ -139,12 +143,11 @@ def _read_messages(file: File, options: Options) -> Columns:
     used = [name for name in _MESSAGE_NAMES if name != "id"]
     for rows in text_rows(file, layout, _message_names(file, layout), used, [], options.skip_damaged):
         part = {
-            "time": rows.numbers("time"),
+            "time": read_times(rows, None)["time"],
             **{name: rows.whole(name) for name in ("type", "price", "direction")},
         }
         part["size"] = rows.sizes("size", options.size_unit)
         order = part["type"] <= EXECUTION
-        rows.reject((part["time"] < 0) | (part["time"] > 1e9), "time", "is not seconds after midnight")
         rows.reject((part["type"] < SUBMISSION) | (part["type"] > HALT), "type", "is not a type from 1 to 7")
         rows.reject(order & (part["size"] < 1), "size", "is not a positive size")
         rows.reject(order & (part["price"] < 1), "price", "is not a positive price")

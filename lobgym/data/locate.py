@@ -11,6 +11,7 @@ from pathlib import Path
 
 from lobgym.data.options import listing, same_symbol, several_symbols
 from lobgym.data.streams import File
+from lobgym.data.unread import WAY_THROUGH
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 
@@ -81,7 +82,8 @@ def _expand(path: Path) -> list[File]:
         return [File(path)]
     if not files:
         raise LobgymError(
-            f"{path} holds no CSV, DBN or Parquet files. Archives other than zip need unpacking."
+            f"{path} holds no CSV, DBN or Parquet files. Archives other than zip need unpacking. "
+            + WAY_THROUGH
         )
     return files
 
@@ -173,8 +175,10 @@ def lone_half(file: File) -> LobgymError:
     """The error for a file of bare numbers that has no partner."""
     if half := lobster_half(file):
         partner = _HALF.sub("orderbook" if half[1] else "message", file.name)
-        return LobgymError(f"{file} is one half of a LOBSTER pair: {partner} must lie beside it")
+        return LobgymError(
+            f"{file} is one half of a LOBSTER pair: {partner} must lie beside it. {WAY_THROUGH}"
+        )
     return LobgymError(
         f"{file} has no header. If it is from LOBSTER, name the pair alike but for the words "
-        "'message' and 'orderbook', as in MSFT_2012-06-21_34200000_57600000_message_10.csv"
+        f"'message' and 'orderbook', as in MSFT_2012-06-21_34200000_57600000_message_10.csv. {WAY_THROUGH}"
     )

@@ -1,41 +1,42 @@
-"""One day of one instrument's MBP-10 rows as events."""
+"""One day of one instrument's MBP-10 or MBP-1 rows as events."""
 
 import numpy as np
 
 from lobgym.data.day import Day
 from lobgym.data.differences import FILL, KEY, KIND, ORIGIN, RESET, SIDE, SIZE, SKIP, UPDATE, book_events
-from lobgym.data.options import Options, listing
+from lobgym.data.options import Options
+from lobgym.data.records import (
+    CLEAR,
+    MODIFY,
+    PRINT,
+    SNAPSHOT_FLAG,
+    TOP_OF_BOOK_FLAG,
+    UNSIGNED,
+    pauses,
+    resting_sides,
+    rolls,
+)
 from lobgym.data.report import Drop, Report
 from lobgym.data.table import ASK, BID, NANO, Columns, level_names
-from lobgym.errors import LobgymError
 
-ACTIONS = {letter: code for code, letter in enumerate("ACMRTFN")}
-_UNSIGNED = 2
-MBP_SIDES = {"B": BID, "A": ASK, "N": _UNSIGNED}
-_TOP_OF_BOOK_FLAG, SNAPSHOT_FLAG, _GAP_FLAG = 64, 32, 4
 _QUOTE_DELAY_SECONDS = 0.01
-_CROSSED_SECONDS = 30
-_SILENCE_SECONDS, _SILENCE_GAPS = 240, 1000
 
 
 def mbp_day(rows: Columns, source: list[str], options: Options, report: Report) -> Day:
-    rolled = _rolls(rows["instrument"], source)
-    if (rows["flags"] & _GAP_FLAG).any():
-        report.note("The feed had gaps, after which Databento marks the book as doubtful.")
-    clear, trade = rows["action"] == ACTIONS["R"], rows["action"] == ACTIONS["T"]
+    rolled = rolls(rows["instrument"], source)
+    clear, trade = rows["action"] == CLEAR, rows["action"] == PRINT
     snapshot = (rows["flags"] & SNAPSHOT_FLAG > 0) | rolled
-    roles = np.select([clear | snapshot, rows["action"] <= ACTIONS["M"]], [RESET, UPDATE], SKIP)
+    roles = np.select([clear | snapshot, rows["action"] <= MODIFY], [RESET, UPDATE], SKIP)
     keys, sizes = rows.pop("keys"), rows.pop("sizes")
     sizes[clear] = 0
-    # On a trade the vendor's side is the aggressor's, and ours the one that it hits.
-    sides = np.where(trade & (rows["side"] != _UNSIGNED), 1 - rows["side"], rows["side"])
-    if (rows["flags"][roles == UPDATE] & _TOP_OF_BOOK_FLAG).any():
+    sides = resting_sides(rows)
+    if (rows["flags"][roles == UPDATE] & TOP_OF_BOOK_FLAG).any():
         keys, sizes = keys[:, :, :1].copy(), sizes[:, :, :1].copy()
         report.note("This publisher shows only the best quotes, so the table has one level.")
-        if trade.any() and (sides[trade] == _UNSIGNED).all():
+        if trade.any() and (sides[trade] == UNSIGNED).all():
             sides[trade] = _sides_from_quotes(rows, roles, keys, sizes, np.flatnonzero(trade))
             report.note("Its trades are unsigned: those that took from a best quote were signed by it.")
-    roles[trade & ~snapshot & (sides != _UNSIGNED) & (rows["size"] > 0)] = FILL
+    roles[trade & ~snapshot & (sides != UNSIGNED) & (rows["size"] > 0)] = FILL
     reasons = np.select(
         [clear, snapshot, trade & (roles != FILL)],
         [Drop.BOOK_CLEAR, Drop.SNAPSHOT, Drop.UNSIGNED_TRADE],
@@ -60,29 +61,8 @@ def mbp_day(rows: Columns, source: list[str], options: Options, report: Report) 
         "session": np.cumsum(clear | rolled)[origins],
         **_book_columns(book_keys, book_sizes),
     }
-    columns["session"] += _pauses(columns, report)
-    return Day(columns, origins, time, rows["size"], reasons, source, rows["date"][0])
-
-
-def _pauses(events: Columns, report: Report) -> np.ndarray:
-    """How many pauses in trading came before each event.
-
-    MBP-10 marks no halts or breaks. They show as a book that stays crossed while an auction gathers orders,
-    or as a gap far longer than the day's others.
-    """
-    time, crossed = events["time"], events["bid"] >= events["ask"]
-    resumed, sound = np.zeros(len(time), bool), np.flatnonzero(~crossed)
-    if len(sound) > 1:
-        gaps = np.diff(time[sound])
-        usual = np.minimum(gaps, _SILENCE_SECONDS).mean()
-        crossed_for = time[sound[1:]] - time[sound[:-1] + 1]
-        silent = (gaps > _SILENCE_SECONDS) & (gaps > _SILENCE_GAPS * usual)
-        resumed[sound[1:]] = (crossed_for > _CROSSED_SECONDS) | silent
-    if resumed.any():
-        report.note(
-            "Long silences and crossed books are taken as pauses in trading: their time does not count."
-        )
-    return np.cumsum(resumed)
+    columns["session"] += pauses(columns, report)
+    return Day(columns, origins, time, rows["size"] * trade, reasons, source, rows["date"][0])
 
 
 def _book_columns(keys: np.ndarray, sizes: np.ndarray) -> Columns:
@@ -106,7 +86,7 @@ def _sides_from_quotes(
     prompt = (
         (old < trades) & (trades < new) & (rows["time"][new] - rows["time"][trades] < _QUOTE_DELAY_SECONDS)
     )
-    sides = np.full(len(trades), _UNSIGNED)
+    sides = np.full(len(trades), UNSIGNED)
     for side, sign in ((BID, -1), (ASK, 1)):
         key = sign * rows["price"][trades]
         old_key, old_size = keys[old, side, 0], sizes[old, side, 0]
@@ -115,14 +95,3 @@ def _sides_from_quotes(
         taken = (new_key > old_key) | (new_size < old_size)
         sides[prompt & (old_size > 0) & (old_key <= key) & (key <= new_key) & taken] = side
     return sides
-
-
-def _rolls(ids: np.ndarray, source: list[str]) -> np.ndarray:
-    """A symbol such as ES.c.0 may pass to another contract at some moment, but never be two at once."""
-    rolled = np.append(False, ids[1:] != ids[:-1])
-    if rolled.sum() > 1:
-        raise LobgymError(
-            f"{source[0] if source else 'the table'} holds several instruments under one symbol "
-            f"({listing({str(number) for number in np.unique(ids)})}): choose an id with --symbol (symbol=)"
-        )
-    return rolled

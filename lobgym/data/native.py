@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from lobgym.data.clock import check_unit, read_times
 from lobgym.data.day import Day, refuse_disorder
 from lobgym.data.options import Options
 from lobgym.data.report import Report
 from lobgym.data.rows import Rows
 from lobgym.data.selection import Selection, by_date, undamaged
-from lobgym.data.table import KINDS, SIDES, Columns, changes, depth_of, level_names, runs
+from lobgym.data.table import KINDS, SIDES, TRADE, Columns, changes, depth_of, level_names, runs
 
 TEXT_COLUMNS = ("kind", "side", "own", "date", "symbol")
 _TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0, "yes": 1, "no": 0, "": 0}
@@ -35,7 +36,7 @@ def native_days(
 
 def _convert(rows: Rows, options: Options) -> Columns:
     columns = {
-        "time": rows.numbers("time"),
+        **read_times(rows, options.timezone),
         "kind": rows.codes("kind", {name: code for code, name in enumerate(KINDS)}),
         "side": rows.codes("side", {name: code for code, name in enumerate(SIDES)}),
         "price": rows.numbers("price"),
@@ -44,7 +45,6 @@ def _convert(rows: Rows, options: Options) -> Columns:
         "session": rows.whole("session") if "session" in rows.cells else np.zeros(len(rows), np.int64),
         "line": rows.lines,
     }
-    rows.reject((columns["time"] < 0) | (columns["time"] > 1e9), "time", "is not seconds after midnight")
     prices = {}
     for level in range(1, depth_of(rows.cells) + 1):
         names = level_names(level)
@@ -57,7 +57,7 @@ def _convert(rows: Rows, options: Options) -> Columns:
             if level <= options.depth(level):
                 columns[price_name], columns[size_name] = prices[price_name], size
     rows.reject_unordered_levels(prices)
-    if "date" in rows.cells:
+    if "date" in rows.cells and "date" not in columns:
         columns["date"] = rows.dates("date")
     if "tick_size" in rows.cells:
         columns["tick_size"] = rows.numbers("tick_size", optional=True)
@@ -67,6 +67,7 @@ def _convert(rows: Rows, options: Options) -> Columns:
 
 def _day(events: Columns, source: str, unit: str, attrs: dict[str, Any]) -> Day:
     lines, dates, ticks = events.pop("line"), events.pop("date", None), events.pop("tick_size", np.empty(0))
+    check_unit(source, events["time"], dated=dates is not None)
     for run in runs(events["session"]):
         refuse_disorder(source, unit, events["time"][run], lines[run])
     events["session"] = np.cumsum(changes(events["session"]))
@@ -75,7 +76,7 @@ def _day(events: Columns, source: str, unit: str, attrs: dict[str, Any]) -> Day:
         events,
         np.arange(len(lines)),
         events["time"],
-        events["size"],
+        events["size"] * (events["kind"] == TRADE),
         np.zeros(len(lines), np.int8),
         attrs["source"],
         None if dates is None else dates[0],

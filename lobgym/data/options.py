@@ -5,13 +5,18 @@ import re
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
+import numpy as np
+import pandas as pd
+
 from lobgym.errors import LobgymError, number, whole_number
 
-Clock = str | float | datetime.time
+Clock = str | float | datetime.time | datetime.timedelta
 
 
 def seconds_of(name: str, value: Clock) -> float:
-    """Seconds after midnight, from "09:35", "09:35:10.5", a `datetime.time` or a number of seconds."""
+    """Seconds after midnight, from "09:35", "09:35:10.5", a time, a timedelta or a number of seconds."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        value = pd.Timedelta(value) / pd.Timedelta(seconds=1)
     if isinstance(value, datetime.time):
         value = value.replace(tzinfo=None).isoformat()
     if not isinstance(value, str):

@@ -33,7 +33,7 @@ def read(
     skip_damaged: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """The event table of LOBSTER, Databento MBP-10 or lobgym files.
+    """The event table of LOBSTER, Databento (MBO, MBP-10 or MBP-1) or lobgym files.
 
     Args:
         paths: Files, folders, zips or patterns, plain or compressed. Either file of a LOBSTER pair will do.
@@ -43,6 +43,7 @@ def read(
         tick_size: In currency. By default, the grid that the quotes lie on.
         size_unit: The size that counts as one share, for fractional sizes: 0.001 reads 0.25 as 250.
         levels: Keep this many levels of the book at most, and only the events within them.
+            For MBO the default is 10.
         timezone: The exchange's, for Databento. By default it follows from the publisher.
         skip_damaged: Drop rows with a damaged cell, instead of refusing the file.
         progress: Show progress on standard error.

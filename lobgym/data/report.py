@@ -26,6 +26,10 @@ class Drop(IntEnum):
     BEYOND_LEVELS = 13
     CROSSED_BOOK = 14
     OFF_TICK_GRID = 15
+    UNKNOWN_ORDER = 16
+    UNPRICED_ORDER = 17
+    FILL_WITHOUT_TRADE = 18
+    PRE_OPEN = 19
 
     @property
     def key(self) -> str:
@@ -46,14 +50,15 @@ class Report:
         if rows:
             self.dropped[reason.key] += int(rows)
 
-    def count(self, reasons: np.ndarray, sizes: np.ndarray) -> None:
-        """Add rows, each with its reason (0 if kept) and size."""
+    def count(self, reasons: np.ndarray, volumes: np.ndarray) -> None:
+        """Add rows, each with its reason (0 if kept) and the shares that traded in it."""
         counts = np.bincount(reasons, minlength=len(Drop) + 1)
         self.rows_kept += int(counts[0])
+        traded = np.flatnonzero(volumes)
         for reason in Drop:
             self.drop(reason, counts[reason])
-            if counts[reason] and reason in (Drop.HIDDEN_TRADE, Drop.UNSIGNED_TRADE, Drop.AUCTION):
-                self.dropped_shares[reason.key] += int(sizes[reasons == reason].sum())
+            if counts[reason] and (shares := int(volumes[traded[reasons[traded] == reason]].sum())):
+                self.dropped_shares[reason.key] += shares
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -83,13 +83,18 @@ class Rows:
 
     def whole(self, name: str, low: float = -_LARGEST_WHOLE, optional: bool = False) -> np.ndarray:
         """Integers of at least `low`; 0 for an empty cell, if the column is `optional`."""
+        cells = self.cells[name]
+        if pa.types.is_integer(cells.type) and len(cells) and not cells.null_count:
+            values = cells.to_numpy()
+            if values.min() >= low and values.max() <= _LARGEST_WHOLE:
+                return values.astype(np.int64)
         return self._integers(self.numbers(name, optional), name, low)
 
     def sizes(self, name: str, unit: float | None, low: int = 0, optional: bool = False) -> np.ndarray:
         """Sizes as whole numbers of `unit`. Fractions are no damage: skipping them would drop real orders."""
-        values = self.numbers(name, optional)
         if unit is None and pa.types.is_integer(self.cells[name].type):
-            return self._integers(values, name, low)
+            return self.whole(name, low, optional)
+        values = self.numbers(name, optional)
         counts = values / (unit or 1)
         fractional = _is_fractional(counts) & (values > 0)
         stray = self.skip_damaged and fractional.sum() <= max(1, _STRAY_SHARE * len(self))
@@ -113,8 +118,31 @@ class Rows:
             integers[bad] = 0
         return integers
 
+    def identifiers(self, name: str) -> np.ndarray:
+        """Whole numbers of up to 64 bits with every digit, which a float would lose; 0 for an empty cell."""
+        cells = self.cells[name]
+        if pa.types.is_floating(cells.type):
+            self.reject(self.numbers(name, optional=True) >= _LARGEST_WHOLE, name, "has lost digits")
+            return self.whole(name, 0, optional=True)
+        if not pa.types.is_integer(cells.type):
+            text = self.text(name)
+            try:
+                cells = text.cast(pa.uint64())
+            except pa.ArrowInvalid:
+                valid = pc.match_substring_regex(text, r"^(-?\d{1,20}|\d{1,15}[.,]0+)$")
+                self.reject(
+                    ~_mask(valid) & _mask(pc.not_equal(text, "")), name, "is not an id with all digits"
+                )
+                digits = pc.replace_substring_regex(pc.if_else(valid, text, "0"), r"[.,]0+$", "")
+                cells = digits.cast(pa.decimal128(38, 0))
+        return pc.fill_null(cells.cast(pa.int64(), safe=False), 0).to_numpy()
+
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
-        """Each row's index among the column's distinct texts, and those texts."""
+        """Each row's index among the column's texts, and those texts, of which some may be unused."""
+        cells = self.cells[name]
+        if pa.types.is_dictionary(cells.type) and not cells.null_count:
+            texts = pc.utf8_trim_whitespace(pc.fill_null(cells.dictionary.cast(pa.string()), ""))
+            return cells.indices.to_numpy(), texts.to_pylist()
         encoded = self.text(name).dictionary_encode()
         return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 

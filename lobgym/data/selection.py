@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from lobgym.data.options import Options, listing, same_symbol, several_symbols
 from lobgym.data.report import Drop, Report
@@ -33,9 +34,9 @@ class Selection:
             ids = rows.whole("instrument_id", 0)
             asked = self.options.symbol or ""
             if not any(names) or (asked.isdecimal() and (ids == int(asked)).any()):
-                distinct, places = np.unique(ids, return_inverse=True)
+                places, distinct = pd.factorize(ids)
                 names = [str(number) for number in distinct]
-        present = {names[place] for place in np.unique(places[~rows.damaged])} - {""}
+        present = {names[place] for place in pd.unique(places[~rows.damaged])} - {""}
         self.report.symbols |= present
         self._symbols |= {name for name in present if same_symbol(self.options.symbol, name)}
         if len({name.upper() for name in self._symbols}) > 1:
@@ -48,7 +49,7 @@ class Selection:
         if "publisher_id" not in rows.cells:
             return rows
         ids = rows.whole("publisher_id", 0)
-        present = set(np.unique(ids[~rows.damaged]).tolist())
+        present = set(pd.unique(ids[~rows.damaged]).tolist())
         self.report.publishers |= {str(number) for number in present}
         if self.options.publisher is None and present:
             self.publisher = min(present) if self.publisher is None else self.publisher

@@ -13,6 +13,7 @@ import pyarrow.csv as arrow_csv
 
 from lobgym.data.rows import Rows, damage, plain_name, refuse_repeats
 from lobgym.data.streams import File
+from lobgym.data.unread import WAY_THROUGH
 from lobgym.errors import LobgymError
 from lobgym.files import detect_encoding
 
@@ -45,7 +46,7 @@ def _blocks(file: File, size: int) -> Generator[bytes, None, None]:
             data = rest + (decoder.decode(raw).encode() if decoder else raw)
             cut = (data.rfind(b"\n") + 1) or (data.rfind(b"\r", 0, -1) + 1)
             if not cut and len(data) > _BLOCK_BYTES:
-                raise LobgymError(f"{file} is not a table: it has no line ends")
+                raise LobgymError(f"{file} is not a table: it has no line ends. {WAY_THROUGH}")
             block, rest = data[:cut], data[cut:]
             if block:
                 yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
@@ -90,9 +91,7 @@ def sniff(file: File) -> Layout:
     fits = {mark: sum(map(_is_data, rows)) for mark, rows in splits.items()}
     delimiter = next(mark for mark in splits if 2 * fits[mark] >= max(fits.values()))
     if not fits[delimiter]:
-        raise LobgymError(
-            f"{file} has no rows of market data: it is not LOBSTER, Databento or an event table"
-        )
+        raise LobgymError(f"{file} has no rows of market data in a format that is read. {WAY_THROUGH}")
     rows = splits[delimiter]
     first = next(place for place, cells in enumerate(rows) if _is_data(cells))
     sample = [cells for cells in rows if _is_data(cells)]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lobgym import read
 from lobgym.data.table import KINDS, SIDES, level_names
 
 
@@ -45,6 +46,16 @@ def random_table(events=400, levels=3, tick=0.01, seconds=600.0, opening=36_000.
 @pytest.fixture(scope="session")
 def make_table():
     return random_table
+
+
+@pytest.fixture(scope="session")
+def read_bytes(tmp_path_factory):
+    def read_back(content, **options):
+        path.write_bytes(content)
+        return read(path, **options)
+
+    path = tmp_path_factory.mktemp("data") / "feed"
+    return read_back
 
 
 @pytest.fixture

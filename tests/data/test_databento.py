@@ -1,6 +1,4 @@
-import datetime
 import io
-from types import SimpleNamespace
 
 import databento_dbn as dbn
 import numpy as np
@@ -14,12 +12,10 @@ from lobgym import LobgymError, read
 from lobgym.data import dbn as dbn_module
 from lobgym.data import depth_of
 from lobgym.data.table import level_names
-
-NEW_YORK_MIDNIGHT = pd.Timestamp("2024-07-01", tz="America/New_York").value
-SYMBOLS = {7: "AAA", 8: "BBB"}
+from tests.data.vendor import NEW_YORK_MIDNIGHT, encoded, events, vendor_csv
 
 
-def record(time, action, side, price, size, bids, asks, flags=128, instrument=7, publisher=2):
+def record(time, action, side, price, size, bids, asks, flags=128, instrument=7, publisher=2, levels=10):
     """`bids` and `asks` are lists of (price, size), best first."""
 
     def level(quotes, place):
@@ -27,9 +23,10 @@ def record(time, action, side, price, size, bids, asks, flags=128, instrument=7,
             (round(quotes[place][0] * 1e9), quotes[place][1]) if place < len(quotes) else (dbn.UNDEF_PRICE, 0)
         )
 
-    pairs = [(level(bids, place), level(asks, place)) for place in range(10)]
+    pairs = [(level(bids, place), level(asks, place)) for place in range(levels)]
+    book = [dbn.BidAskPair(bid_px=b[0], ask_px=a[0], bid_sz=b[1], ask_sz=a[1]) for b, a in pairs]
     stamp = NEW_YORK_MIDNIGHT + round(time * 1e9)
-    return dbn.MBP10Msg(
+    return (dbn.MBP10Msg if levels == 10 else dbn.MBP1Msg)(
         publisher_id=publisher,
         instrument_id=instrument,
         ts_event=stamp,
@@ -40,7 +37,7 @@ def record(time, action, side, price, size, bids, asks, flags=128, instrument=7,
         depth=0,
         ts_recv=stamp + 150_000,
         flags=flags,
-        levels=[dbn.BidAskPair(bid_px=b[0], ask_px=a[0], bid_sz=b[1], ask_sz=a[1]) for b, a in pairs],
+        levels=book if levels == 10 else book[0],
     )
 
 
@@ -61,43 +58,9 @@ def records_of(table, **fields):
     return records
 
 
-def encoded(records, version=3, schema=dbn.Schema.MBP_10, symbols=SYMBOLS):
-    dates = {"start_date": datetime.date(2024, 7, 1), "end_date": datetime.date(2024, 7, 9)}
-    mappings = [
-        SimpleNamespace(raw_symbol=name, intervals=[SimpleNamespace(symbol=str(number), **dates)])
-        for number, name in symbols.items()
-    ]
-    stypes = (dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID)
-    metadata = dbn.Metadata(
-        "XNAS.ITCH", NEW_YORK_MIDNIGHT, *stypes, schema, mappings=mappings, version=version
-    )
-    return bytes(metadata) + b"".join(map(bytes, records))
-
-
-def vendor_csv(records, pretty_px=True, pretty_ts=True):
-    out = io.BytesIO()
-    transcoder = dbn.Transcoder(out, dbn.Encoding.CSV, dbn.Compression.NONE, pretty_px, pretty_ts, True)
-    transcoder.write(encoded(records))
-    transcoder.flush()
-    return out.getvalue()
-
-
-@pytest.fixture
-def read_bytes(tmp_path):
-    def read_back(content, **options):
-        (tmp_path / "feed").write_bytes(content)
-        return read(tmp_path / "feed", **options)
-
-    return read_back
-
-
 @pytest.fixture(scope="module")
 def deep(make_table):
     return make_table(levels=10)
-
-
-def events(table):
-    return list(table[["kind", "side", "price", "size"]].itertuples(index=False, name=None))
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -118,6 +81,51 @@ def test_every_csv_parquet_and_frame_gives_them_too(deep, read_bytes, assert_sam
     frame = frame.set_index("ts_recv")
     for found in (*map(read_bytes, (text, shuffled, frame.to_parquet())), read(frame)):
         assert_same(found, deep[1:])
+
+
+def test_mbp_1_is_the_first_level_in_every_encoding(deep, read_bytes, assert_same):
+    expected = read(deep[1:], levels=1).drop(columns="session")
+    feed, schema = records_of(deep, levels=1), dbn.Schema.MBP_1
+    texts = [vendor_csv(feed, pretty, not pretty, schema) for pretty in (True, False)]
+    packed = [encoded(feed, version, schema) for version in (1, 2, 3)]
+    for content in (*texts, *packed, pd.read_csv(io.BytesIO(texts[0])).to_parquet()):
+        assert_same(read_bytes(content), expected)
+
+
+def test_a_format_that_is_not_read_is_told_so_with_the_way_through(deep, read_bytes):
+    trades = [message for message in records_of(deep, levels=1) if str(message.action) == "T"]
+    tbbo = pd.read_csv(io.BytesIO(vendor_csv(trades, schema=dbn.Schema.TBBO)))
+    bars = [dbn.OHLCVMsg(32, 2, 7, NEW_YORK_MIDNIGHT, 1, 1, 1, 1, 1)] * 3
+    for content, cause in [
+        (encoded(trades, schema=dbn.Schema.TBBO), "schema tbbo"),
+        (encoded([], schema=dbn.Schema.TRADES), "schema trades"),
+        (encoded(bars, schema=None), "schema ohlcv"),
+        (vendor_csv(bars, schema=dbn.Schema.OHLCV_1S), "OHLCV"),
+        (tbbo.to_csv().encode(), "tbbo"),
+        (tbbo.to_parquet(), "tbbo"),
+        (tbbo.iloc[:, :13].to_csv().encode(), "trades without a book"),
+        (tbbo.drop(columns="action").to_csv().encode(), "bbo-1s"),
+        (tbbo.assign(rtype=177).to_csv().encode(), "cmbp-1"),
+        (b"\x00\x0cS\x00\x00\x00\x00\x0a\x11\x22\x33\x44\x55O" + bytes(range(256)), "ITCH"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(100), "packet capture"),
+        (b"8=FIX.4.4|9=100|35=X|\n", "FIX"),
+        (b'{"type": "open", "price": "1.5", "size": "2"}\n', "JSON"),
+        (b"ordtype,uid,is_buy,qty,price\nnew,1,True,100,9.5\nnew,2,False,50,9.6\n", "lacks the columns time"),
+        (b"1,9.5,100,1720000000000,true\n2,9.6,50,1720000000001,false\n", "no header"),
+        (np.random.default_rng(0).bytes(5000), "format that is read"),
+    ]:
+        with pytest.raises(LobgymError, match=f"{cause}.*Convert other data to an event table"):
+            read_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale"), [("seconds", 1e9), ("milliseconds", 10**6), ("microseconds", 1000)]
+)
+@pytest.mark.parametrize("column", ["ts_event", "ts_recv"])
+def test_times_in_another_unit_are_refused(deep, column, unit, scale):
+    frame = pd.read_csv(io.BytesIO(vendor_csv(records_of(deep[:20]), pretty_ts=False)))
+    with pytest.raises(LobgymError, match=f"{column}: the times look like {unit} since 1970"):
+        read(frame.assign(**{column: frame[column] // scale}), skip_damaged=True)
 
 
 @pytest.mark.parametrize("pattern", ["{}.0", "{:.16e}"])
@@ -260,9 +268,7 @@ def test_broken_files_are_refused(deep, read_bytes):
         (b"DBN\x09" + whole[4:], "newer DBN"),
         (whole + bytes(1000), "corrupt"),
         (encoded([]), "no events"),
-        (encoded([], schema=dbn.Schema.MBO), "schema mbo, but lobgym needs the schema mbp-10"),
-        (frame.iloc[:, :13].to_csv().encode(), "mbp-10"),
-        (frame.iloc[:, :19].assign(rtype=1).to_csv().encode(), "rtype 1"),
+        (frame.assign(rtype=160).to_csv().encode(), "rtype 160"),
         (encoded(feed[100:] + feed[:100]), "earlier than"),
         (frame.assign(instrument_id=frame.index % 2).to_csv().encode(), "several instruments"),
     ]:

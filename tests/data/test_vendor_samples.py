@@ -1,10 +1,13 @@
+import databento_dbn as dbn
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from lobgym import LobgymError, read
 from lobgym.data import depth_of
 from lobgym.data.statistics import summary
+from tests.data.vendor import assert_books_agree
 
 AAPL = "databento/xnas-itch-AAPL-20241021.mbp-10.csv.gz"
 DBEQ = "databento/dbeq-basic-20240703.mbp-10.dbn.zst"
@@ -50,9 +53,28 @@ def test_each_dbn_version(data_dir, version):
     assert last["time"] == pytest.approx(7 * 3600 + 435_673e-9, abs=1e-9)  # in Chicago
 
 
-def test_mbo_is_the_wrong_schema(data_dir):
-    with pytest.raises(LobgymError, match=r"mbo.*mbp-10"):
+def test_two_cancels_give_no_book(data_dir):
+    with pytest.warns(UserWarning, match="incomplete"), pytest.raises(LobgymError, match="2: unknown order"):
         read(data_dir / "databento/test_data.mbo.v3.dbn.zst")
+
+
+@pytest.mark.parametrize(
+    ("name", "bought", "sold", "dropped"),
+    [("esh4-glbx-mdp3-20231225.mbo", 5322, 4526, {"auction": 44}), ("esu4-20240701.mbp-1", 142, 111, {})],
+)
+def test_es_signed_volumes(data_dir, name, bought, sold, dropped):
+    table = read(data_dir / f"databento/{name}.dbn.zst")
+    trades = table[table["kind"] == "trade"]
+    assert trades.groupby("side", observed=True)["size"].sum().to_dict() == {"ask": bought, "bid": sold}
+    assert table.attrs["report"]["dropped_shares"] == dropped
+    assert (table["bid"] < table["ask"]).all() and table["session"].nunique() == 1
+
+
+def test_the_es_book_is_the_plain_rebuild_of_the_vendors_records(data_dir):
+    path = data_dir / "databento/esh4-glbx-mdp3-20231225.mbo.dbn.zst"
+    decoder = dbn.DBNDecoder()
+    decoder.write(pa.input_stream(path).read())
+    assert not len(assert_books_agree(read(path), decoder.decode()[1:], 10, "America/Chicago"))
 
 
 def test_ten_levels_cut_to_five_are_the_vendors_five(data_dir):

@@ -7,6 +7,7 @@ from lobgym.data.writers import write_csv, write_lobster, write_table
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.csv.gz", "t.parquet", "T.CSV"])
+@pytest.mark.filterwarnings("ignore:.*read as seconds")  # few events in many days look like milliseconds
 def test_a_table_of_three_days_reads_back_equal(tmp_path, make_table, assert_same, name):
     table = make_table(levels=10, tick=0.25, seconds=260_000, opening=0)
     table.attrs.update(tick_size=0.05, opening_time=34_200.0)  # finer than the quotes show
