@@ -11,7 +11,7 @@ from lobgym.models import load_market
 from lobgym.models.hawkes.parameters import PERIOD_SECONDS
 from lobgym.montecarlo.script import STEP, follow, path_keys
 from lobgym.montecarlo.simulate import simulate
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, estimate, holds, on_another_stock, panels
+from lobgym.studies.reproduce.rows import Findings, Run, agrees, estimate, holds, holds_on_amzn, panels
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "Hawkes": {"market": "hawkes-aapl"},
@@ -89,6 +89,7 @@ def stylised_facts(run: Run) -> Findings:
     gaps_ratio, price_gaps_ratio = (
         _ratio(quick_share(poisson, key), quick_share(hawkes, key)) for key in ("gaps", "price gaps")
     )
+    changes_ratio, spread_ratio = (_ratio(constant[key], hawkes[key]) for key in ("changes", "spread"))
     rows = [
         agrees(
             "Mean spread, ticks",
@@ -117,16 +118,8 @@ def stylised_facts(run: Run) -> Findings:
             above=10,
             why=_SAME_QUEUES,
         ),
-        *(
-            holds(
-                f"Constant over random sizes: {name}",
-                claim,
-                *_ratio(constant[key], hawkes[key]),
-                above=1,
-                why="As above.",
-            )
-            for name, claim, key in (("mid changes", "faster", "changes"), ("spread", "wider", "spread"))
-        ),
+        holds("Constant over random sizes: mid changes", "faster", *changes_ratio, above=1, why="As above."),
+        holds("Constant over random sizes: spread", "wider", *spread_ratio, above=1, why="As above."),
     ]
     text = f"{len(seeds)} runs of {_SECONDS} s each of hawkes-aapl, its constant sizes and poisson-aapl."
     return Findings("Stylised facts", rows, [figure], text)
@@ -160,22 +153,14 @@ def time_of_day(run: Run) -> Findings:
     left.legend(fontsize=8)
     right.plot(lags, memory.mean(axis=0))
     right.set(xlabel="seconds")
-    note, middle = on_another_stock("AMZN's day"), activity[:, 3:-3].mean(axis=1)
+    middle = activity[:, 3:-3].mean(axis=1)
     miss = np.abs(activity.mean(axis=0) / real - 1).max()
     rows = [
-        holds(
-            "First hour over midday", "U shape", *_ratio(activity[:, :2].mean(1), middle), above=1, note=note
-        ),
-        holds(
-            "Last hour over midday", "U shape", *_ratio(activity[:, -2:].mean(1), middle), above=1, note=note
-        ),
-        holds("Largest relative error of a half hour", "replicated", miss, below=0.05, note=note),
-        holds(
-            "Absolute moves 60 to 120 s apart correlate",
-            "long",
-            *estimate(memory[:, 59:].mean(1)),
-            above=0,
-            note=note,
+        holds_on_amzn("First hour over midday", "U shape", *_ratio(activity[:, :2].mean(1), middle), above=1),
+        holds_on_amzn("Last hour over midday", "U shape", *_ratio(activity[:, -2:].mean(1), middle), above=1),
+        holds_on_amzn("Largest relative error of a half hour", "replicated", miss, below=0.05),
+        holds_on_amzn(
+            "Absolute moves 60 to 120 s apart correlate", "long", *estimate(memory[:, 59:].mean(1)), above=0
         ),
     ]
     return Findings("The time of day", rows, [figure], f"{days} whole days of {name}.")

@@ -17,7 +17,7 @@ from lobgym.studies.reproduce.rows import (
     difference,
     estimate,
     holds,
-    on_another_stock,
+    holds_on_amzn,
     panels,
 )
 
@@ -93,12 +93,11 @@ def market_orders(run: Run) -> Findings:
             _by_market_orders(run, "hawkes-aapl-intraday", at) for at in (_MORNING, _AFTERNOON)
         )
         rows.append(
-            holds(
+            holds_on_amzn(
                 "Impact at 10:00 minus that at 14:30, ticks",
                 "higher",
                 *difference(morning, afternoon),
                 above=0,
-                note=on_another_stock("AMZN's day"),
                 why="No difference shows: the time of day speeds the refilling of queues as well.",
             )
         )

@@ -34,11 +34,7 @@ def zero_intelligence(run: Run) -> Findings:
 
     def of_path(path: np.ndarray) -> dict[str, float]:
         half, peak = order.after(path)[[49, 99]]
-        return {
-            "slope": peak / 100,
-            "half": half / peak,
-            "reversion": 100 - 100 * order.permanent(path) / peak,
-        }
+        return {"slope": peak / 100, "half": half / peak, **_reverted(order, path)}
 
     found = jackknife(of_quiet, quiet) | jackknife(of_path, groups)
     ratio = paths / PAPER_PATHS
@@ -112,7 +108,7 @@ def reversion(run: Run) -> Findings:
     for children, paths in samples.items():
         order, published = Metaorder(children), _REVERSIONS[children]
         groups = order.mean_paths(run, paths)
-        found = jackknife(partial(_reverted, order), groups)["share"]
+        found = jackknife(partial(_reverted, order), groups)["reversion"]
         name, why = f"Reversion at Q = {children:,}, %", _NEAR_THE_EDGE if children == 1000 else UNEXPLAINED
         rows.append(within_both_errors(name, published, found, paths / PAPER_PATHS, why=why))
         events, mids = order.curve(groups.mean(axis=0))
@@ -132,7 +128,7 @@ def reversion(run: Run) -> Findings:
 
 
 def _reverted(order: Metaorder, path: np.ndarray) -> dict[str, float]:
-    return {"share": 100 - 100 * order.permanent(path) / order.after(path)[-1]}
+    return {"reversion": 100 - 100 * order.permanent(path) / order.after(path)[-1]}
 
 
 STUDIES = [zero_intelligence, impact_path, reversion]

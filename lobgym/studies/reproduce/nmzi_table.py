@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -11,10 +12,10 @@ from lobgym.studies.reproduce.rows import Findings, Run, holds, panels
 
 _CHILDREN = 2000
 _SETTLED = slice(1200, None)
-_BOUNDS: dict[str, tuple[float | None, float | None]] = {
-    "rises": (1, None),
-    "falls": (None, 1),
-    "about the same": (0.8, 1.25),
+_BOUNDS: dict[str, dict[str, Any]] = {
+    "rises": {"above": 1},
+    "falls": {"below": 1},
+    "about the same": {"above": 0.8, "below": 1.25},
 }
 _DIRECTIONS = {
     "stationary trend": ("rises", "rises"),
@@ -49,17 +50,8 @@ def directions(run: Run) -> Findings:
         for name, claims in _DIRECTIONS.items():
             ratio = low[name][0] / high[name][0]
             stderr = abs(ratio) * math.hypot(*(error / value for value, error in (low[name], high[name])))
-            above, below = _BOUNDS[claims[place]]
-            rows.append(
-                holds(
-                    f"A tenth of {parameter}: {name}, ratio",
-                    claims[place],
-                    ratio,
-                    stderr,
-                    above=above,
-                    below=below,
-                )
-            )
+            label, claim = f"A tenth of {parameter}: {name}, ratio", claims[place]
+            rows.append(holds(label, claim, ratio, stderr, **_BOUNDS[claim]))
     text = f"Each figure at β₂ = α = 0.001 over that with one of the two at 0.01, from {paths:,} paths each."
     return Findings("The directions of table 1", rows, [figure], text)
 

@@ -15,7 +15,7 @@ from lobgym.agents.observations import Observations
 from lobgym.montecarlo.impact import impact
 from lobgym.studies.benchmark import benchmark
 from lobgym.studies.reproduce.qr2015 import MARKET, preset
-from lobgym.studies.reproduce.rows import Findings, Run, agrees_on_msft, estimate, holds_on_msft, panels
+from lobgym.studies.reproduce.rows import Findings, Row, Run, agrees_on_msft, mean_holds_on_msft, panels
 from lobgym.tasks.registry import make_task
 
 _ENV = "lobgym/QR2015-Execution-v0"
@@ -47,8 +47,9 @@ def tactics(run: Run) -> Findings:
     def outcomes(label: str, column: str) -> np.ndarray:
         return played.loc[played["agent"] == label, column].to_numpy()
 
-    def t2_less_t1(schedule: str, column: str) -> tuple[float, float]:
-        return estimate(outcomes(f"T2{schedule}", column) - outcomes(f"T1{schedule}", column))
+    def t2_less_t1(name: str, published: str, schedule: str, column: str, **bound: float) -> Row:
+        gaps = outcomes(f"T2{schedule}", column) - outcomes(f"T1{schedule}", column)
+        return mean_holds_on_msft(name, published, gaps, **bound)
 
     figure, axes = panels(
         *(f"{name}: cost against the {_SCHEDULES[name][2]} price, bps" for name in schedules)
@@ -58,29 +59,22 @@ def tactics(run: Run) -> Findings:
         one.hist(costs, bins=run.size(12, 40), density=True, histtype="step", label=list(_TACTICS))
         one.legend()
     rows = [
-        holds_on_msft(
-            "Passive share under S1: T2 minus T1", "higher", *t2_less_t1("S1", "passive_share"), above=0
-        ),
-        holds_on_msft(
-            "Cost against VWAP under S1: T2 minus T1, bps",
-            "lower",
-            *t2_less_t1("S1", "vwap_slippage_bps"),
-            below=0,
+        t2_less_t1("Passive share under S1: T2 minus T1", "higher", "S1", "passive_share", above=0),
+        t2_less_t1(
+            "Cost against VWAP under S1: T2 minus T1, bps", "lower", "S1", "vwap_slippage_bps", below=0
         ),
     ]
     if "S2" in schedules:
         rows += [
-            holds_on_msft(
+            t2_less_t1(
                 "Cost against arrival under S2: T2 minus T1, bps",
                 "slightly higher",
-                *t2_less_t1("S2", "shortfall_bps"),
+                "S2",
+                "shortfall_bps",
                 above=0,
             ),
-            holds_on_msft(
-                "Cost of drift under S2: T2 minus T1, ticks",
-                "higher",
-                *t2_less_t1("S2", "drift_cost_ticks"),
-                above=0,
+            t2_less_t1(
+                "Cost of drift under S2: T2 minus T1, ticks", "higher", "S2", "drift_cost_ticks", above=0
             ),
         ]
     text = (
@@ -121,16 +115,16 @@ def impact_profiles(run: Run) -> Findings:
         one.set_xlabel("seconds")
         small, large = moves[tactic, 5], moves[tactic, 60]
         rows += [
-            holds_on_msft(
+            mean_holds_on_msft(
                 f"{tactic} impact in size: at 5 minus a twelfth of that at 60",
                 "concave",
-                *estimate(small[-1] - large[-1] / 12),
+                small[-1] - large[-1] / 12,
                 above=0,
             ),
-            holds_on_msft(
+            mean_holds_on_msft(
                 f"{tactic} impact in time: at a third minus a third of the last",
                 "concave",
-                *estimate(small[_PROFILE_SECONDS // 3] - small[-1] / 3),
+                small[_PROFILE_SECONDS // 3] - small[-1] / 3,
                 above=0,
             ),
         ]
@@ -142,17 +136,11 @@ def impact_profiles(run: Run) -> Findings:
     )
     peak, last = after.loc[after["time"] == 20, "impact_ticks"].iloc[0], after.iloc[-1]
     rows += [
-        holds_on_msft(
-            "T1: share of the impact made in a quarter of the slice",
-            "nearly all",
-            *estimate(early["T1"]),
-            above=0.75,
+        mean_holds_on_msft(
+            "T1: share of the impact made in a quarter of the slice", "nearly all", early["T1"], above=0.75
         ),
-        holds_on_msft(
-            "T2: share of the impact made in a quarter of the slice",
-            "progressive",
-            *estimate(early["T2"]),
-            below=0.5,
+        mean_holds_on_msft(
+            "T2: share of the impact made in a quarter of the slice", "progressive", early["T2"], below=0.5
         ),
         agrees_on_msft(
             "Share of a TWAP's impact left 100 s after it",

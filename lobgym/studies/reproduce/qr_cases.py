@@ -1,6 +1,7 @@
 """Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, in the trading environment."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from lobgym.envs.rollout import play_episodes
 from lobgym.envs.seeds import first_keys
 from lobgym.models import load_market
 from lobgym.studies.benchmark import benchmark
-from lobgym.studies.reproduce.rows import UNEXPLAINED, Findings, Row, Run, estimate, holds_on_msft, panels
+from lobgym.studies.reproduce.rows import Findings, Run, mean_holds_on_msft, panels
 from lobgym.tasks.registry import make_task
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ _RACES_SELECT = (
     "a wide spread, and they gain less than the spread that they pay."
 )
 _FEW_TRADES = "The cost is small on MSFT, where the position seldom grows large, so some seeds miss it."
+_claim = partial(mean_holds_on_msft, above=0)  # that the mean of per-episode values is above 0
 
 
 def _options(inventory_lots: int, *more: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,11 +75,6 @@ def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarra
         mid, lags = np.cumsum(moves, axis=0), _HORIZONS * _STEPS_PER_MINUTE
         found.append([(signal[:-lag] * (mid[lag:] - mid[:-lag])).mean(axis=0) for lag in lags])
     return np.hstack(found).T
-
-
-def _claim(name: str, published: str, samples: np.ndarray, why: str = UNEXPLAINED) -> Row:
-    """The claim that the mean of these per-episode values is above 0."""
-    return holds_on_msft(name, published, *estimate(samples), above=0, why=why)
 
 
 def _draw(axes: "Axes", places: Any, curves: Mapping[str, np.ndarray], x: str, y: str) -> None:
@@ -137,8 +134,8 @@ def fast_signal(run: Run) -> Findings:
     rows = [_claim("Imbalance: profit in 20 minutes, ticks x lots", "above 0", seen)]
     if not run.quick:
         rows += [
-            _claim("Imbalance: profit lost to self-impact", "above 0", unseen - seen, _FEW_TRADES),
-            _claim("Imbalance: profit lost to races", "above 0", unraced - seen, _RACES_SELECT),
+            _claim("Imbalance: profit lost to self-impact", "above 0", unseen - seen, why=_FEW_TRADES),
+            _claim("Imbalance: profit lost to races", "above 0", unraced - seen, why=_RACES_SELECT),
         ]
     figure, (axes,) = panels("The imbalance strategy's profit (figure 18)")
     _draw(axes, inventories, profits, "inventory limit, lots", "profit in 20 minutes, ticks x lots")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -40,6 +40,10 @@ class Row:
     passed: bool
     note: str = ""
 
+    def explained(self, why: str) -> "Row":
+        """If the claim failed, add `why` to its note."""
+        return self if self.passed else replace(self, note=f"{self.note} {why}".strip())
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -63,8 +67,9 @@ def agrees(
     """Pass if ours is within `within` plus `errors` standard errors of the paper's. `why` explains a
     failure."""
     tolerance = within + errors * stderr
-    passed = abs(ours - published) <= tolerance
-    return _row(name, float(published), ours, stderr, f"± {tolerance:.3g}", passed, note, why)
+    passed = bool(abs(ours - published) <= tolerance)
+    row = Row(name, float(published), float(ours), float(stderr), f"± {tolerance:.3g}", passed, note)
+    return row.explained(why)
 
 
 def holds(
@@ -86,21 +91,7 @@ def holds(
     if not bounds:
         raise TypeError(f"the claim {name!r} needs a bound")
     tolerance = " and ".join(bounds) + (f" by {errors:g} errors" if margin else "")
-    return _row(name, published, ours, stderr, tolerance, passed, note, why)
-
-
-def _row(
-    name: str,
-    published: float | str,
-    ours: float,
-    stderr: float,
-    tolerance: str,
-    passed: bool,
-    note: str,
-    why: str,
-) -> Row:
-    note = note if passed else f"{note} {why}".strip()
-    return Row(name, published, float(ours), float(stderr), tolerance, bool(passed), note)
+    return Row(name, published, float(ours), float(stderr), tolerance, bool(passed), note).explained(why)
 
 
 def estimate(samples: Any) -> Estimate:
@@ -112,13 +103,15 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     return first[0] - second[0], math.hypot(first[1], second[1])
 
 
-def on_another_stock(ours: str) -> str:
-    """The note for a row whose paper used data that are not public."""
-    return f"Qualitative check on another stock ({ours})."
-
-
-MSFT = on_another_stock("MSFT")
+# The notes for rows whose paper used data that are not public.
+MSFT = "Qualitative check on another stock (MSFT)."
 agrees_on_msft, holds_on_msft = partial(agrees, note=MSFT), partial(holds, note=MSFT)
+holds_on_amzn = partial(holds, note="Qualitative check on another stock (AMZN's day).")
+
+
+def mean_holds_on_msft(name: str, published: str, samples: np.ndarray, **keywords: Any) -> Row:
+    """A claim about the mean of independent samples."""
+    return holds_on_msft(name, published, *estimate(samples), **keywords)
 
 
 def panels(*titles: str) -> tuple["Figure", list["Axes"]]:
