@@ -37,18 +37,12 @@ def stacked_axes(heights: Sequence[float], width: float = 8.0) -> tuple[Figure, 
     return figure, axes
 
 
-def picture_format(path: PathLike) -> str:
-    """The image format that a file's suffix names."""
-    ending = Path(path).suffix.lower().removeprefix(".")
-    if ending not in _FORMATS:
-        raise unknown(f"picture format in {path}:", ending, _FORMATS)
-    return ending
-
-
 def saved(figure: Figure, path: PathLike | None) -> Figure:
-    """Write the figure atomically to `path`, if one is given, and return it."""
+    """Write the figure atomically to `path`, if one is given, in its suffix's format, and return it."""
     if path is not None:
-        ending = picture_format(path)
+        ending = Path(path).suffix.lower().removeprefix(".")
+        if ending not in _FORMATS:
+            raise unknown(f"picture format in {path}:", ending, _FORMATS)
         with atomic_path(path) as scratch:
             figure.savefig(scratch, format=ending)
     return figure

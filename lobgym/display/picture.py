@@ -1,7 +1,6 @@
 """The ladder as a video frame. Pillow draws it many times faster than matplotlib would."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -13,6 +12,7 @@ _MARGIN, _LINE = 16, 22
 _SPREAD_Y = 268  # fixed, so that a film does not jump
 _PRICE_X, _TICKS_X, _SIZE_X, _BAR_X, _BAR_WIDTH = 104, 164, 244, 258, 190
 _INK, _FAINT, _BAND = "#1c2430", "#6b7480", "#eceef1"
+_font = cache(ImageFont.load_default)
 
 
 def as_picture(ladder: Ladder) -> np.ndarray:
@@ -53,8 +53,3 @@ def _write(
     draw: ImageDraw.ImageDraw, x: int, y: int, text: str, colour: str, anchor: str = "lm", size: int = 14
 ) -> None:
     draw.text((x, y), text, colour, _font(size), anchor)
-
-
-@cache
-def _font(size: int) -> Any:
-    return ImageFont.load_default(size)

@@ -15,6 +15,7 @@ from lobgym.models import MarketLike
 
 _MAX_SECONDS = 3600  # a click must come back soon
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
+_LOOKS = {"layout": {"width": "220px"}, "style": {"description_width": "60px"}}
 _ALL = 0  # no order has this id
 
 
@@ -34,25 +35,21 @@ def panel(market: Market | MarketLike = "qr-msft") -> Any:
 class _Panel:
     def __init__(self, widgets: Any, market: Market) -> None:
         self._market = market
+        self._places = decimals(market.tick_size)
 
         def entry(name: str, value: str, hint: str = "") -> Any:
             # Text, since a number box would silently change what it cannot read.
-            return widgets.Text(value, description=name, placeholder=hint, **looks())
-
-        def looks() -> dict[str, Any]:
-            return {"layout": {"width": "220px"}, "style": {"description_width": "60px"}}
+            return widgets.Text(value, description=name, placeholder=hint, **_LOOKS)
 
         def button(name: str, action: Callable[[], str]) -> Any:
             made = widgets.Button(description=name, layout={"width": "108px"})
             made.on_click(lambda _: self._do(action))
             return made
 
-        self._shares, self._price = (
-            entry("Shares", str(market.lot_size)),
-            entry("Price", "", "market, or best"),
-        )
+        self._shares = entry("Shares", str(market.lot_size))
+        self._price = entry("Price", "", "market, or best")
         self._seconds = entry("Seconds", "1")
-        self._chosen = widgets.Dropdown(description="Order", **looks())
+        self._chosen = widgets.Dropdown(description="Order", **_LOOKS)
         self._ladder, self._message = widgets.HTML(), widgets.HTML(layout={"min_height": "24px"})
         buy, sell, bid, ask = (
             partial(self._send, side, rest) for rest in (False, True) for side in ("buy", "sell")
@@ -116,10 +113,6 @@ class _Panel:
                 f"{left:,} resting at {order.price:.{self._places}f}" if rests else f"{left:,} cancelled"
             )
         return f"{text}{', '.join(parts)}."
-
-    @property
-    def _places(self) -> int:
-        return decimals(self._market.tick_size)
 
     def _refresh(self) -> None:
         self._ladder.value = as_html(self._market.ladder())
