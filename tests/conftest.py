@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import gymnasium
@@ -100,3 +101,9 @@ def toy():
         second_queue=[table(6.0, 0.6, 2.0), table(2.5, 0.6, 0.0)],
         first_queue=[table(add, 0.8, 1.0) for add in (6.0, 5.0, 4.0, 3.0)],
     )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_is_heard():
+    """A shell starts background jobs with SIGINT ignored, and the Ctrl-C tests would then never stop."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,7 @@
 """Any task as a single Gymnasium environment."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -142,4 +143,5 @@ class LobEnv(MarketView, gymnasium.Env):
 
 
 # The entry points in environment specs that were saved with lobgym 0.1.
-ExecutionEnv = TradingEnv = LobEnv
+ExecutionEnv = partial(LobEnv, env_id="lobgym/QR-Execution-v0")
+TradingEnv = partial(LobEnv, env_id="lobgym/QR-Trading-v0")
