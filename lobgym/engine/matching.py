@@ -14,7 +14,7 @@ from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.own_orders import first_at, shrink
 from lobgym.engine.quotes import best_quote, quoted_twice_mid
 from lobgym.engine.rng import Record
-from lobgym.engine.state import ADD, ASK, CANCEL, FAR, RING_MASK, TRADE
+from lobgym.engine.state import ADD, ASK, CANCEL, FAR, RING, RING_MASK, TRADE
 from lobgym.engine.tape import ALL_ROWS, record
 
 
@@ -125,8 +125,11 @@ def uncross(exchange: Record, tape: np.ndarray) -> None:
     for side in range(2):
         if exchange.crossing[side] == -FAR:
             continue
-        while _first_uncrossed(exchange, side) > exchange.edge[side]:
-            move_edge(exchange, side, exchange.edge[side] + 1, True)
+        if _first_uncrossed(exchange, side) > exchange.edge[side]:  # the tape must have a quote to show
+            for edge in range(exchange.crossing[side], exchange.best[side] + RING):
+                move_edge(exchange, side, edge, True)
+                if _first_uncrossed(exchange, side) <= edge:
+                    break
         mid = (2 * side - 1) * (_first_uncrossed(exchange, side) - best_quote(exchange, 1 - side))
         while exchange.best[side] + exchange.own_best[1 - side] <= 0:
             level, slot = exchange.best[side], first_at(exchange, 1 - side, exchange.own_best[1 - side])
