@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.compile.jit import entry, inline, jit
-from lobgym.engine.state import ASK, BID, RING_MASK, TRADE
+from lobgym.engine.rng import Record
+from lobgym.engine.state import ADD, ASK, BID, RING_MASK, TRADE
 
 EVENT = np.dtype(
     [
@@ -20,6 +21,7 @@ EVENT = np.dtype(
         ("kind", "i1"),
         ("side", "i1"),
         ("last_move", "i1"),  # of the mid, up to and with this event
+        ("plain", "?"),  # an add or cancel that resizes its own queue and no more, so it lists no change
         ("opens", "?"),  # a session
         ("whole", "?"),  # its changes list the whole book, so playing can start here
     ],
@@ -37,22 +39,24 @@ def encode(events: np.ndarray, levels: np.ndarray, sizes: np.ndarray) -> np.ndar
     The first book has both sides.
     """
     events["opens"][0] = events["whole"][::_EVENTS_PER_WHOLE_BOOK] = True
-    changes = np.zeros(2 * len(events), CHANGE)
+    changes = np.zeros(len(events) // 2, CHANGE)
     while (count := entry(_encode)(events, levels, sizes, changes)) > len(changes):
         changes = np.zeros(count, CHANGE)
-    return changes[:count]
+    return changes[:count].copy()
 
 
 def _encode(events: np.ndarray, levels: np.ndarray, sizes: np.ndarray, changes: np.ndarray) -> int:
     count, last_move, mid = 0, 1, levels[0, ASK, 0] - levels[0, BID, 0]
     for row in range(len(events)):
         event, last = events[row], max(row - 1, 0)
+        first, resized, same_edges = count, False, True
         if sizes[row, BID, 0] and sizes[row, ASK, 0] and levels[row, ASK, 0] - levels[row, BID, 0] != mid:
             last_move = np.sign(levels[row, ASK, 0] - levels[row, BID, 0] - mid)
             mid = levels[row, ASK, 0] - levels[row, BID, 0]
         for side in range(2):
             edge = event.edge[side] = _edge(events, levels, sizes, row, side)
             old_edge = events[last].edge[side]
+            same_edges &= edge == old_edge
             # Emptied queues come first, as a new one may need the same place in the engine's ring.
             for rank in range(levels.shape[2]):
                 level = levels[last, side, rank]
@@ -65,10 +69,22 @@ def _encode(events: np.ndarray, levels: np.ndarray, sizes: np.ndarray, changes: 
                     continue
                 traded = event.kind == TRADE and event.side == side and event.level == level
                 listed = event.whole or traded or level > old_edge
-                if listed or size != _size_at(levels, sizes, last, side, level, rank):
+                growth = size - _size_at(levels, sizes, last, side, level, rank)
+                if listed or growth:
                     count = _add(changes, count, side, level, size)
+                    resized = event.side == side and event.level == level and growth == signed_size(event)
+        event.plain = (
+            resized and same_edges and count == first + 1 and event.kind != TRADE and not event.whole
+        )
+        count -= event.plain
         event.end, event.last_move = count, last_move
     return count
+
+
+@inline
+def signed_size(event: Record) -> Any:
+    """Of an add or a cancel."""
+    return event.size if event.kind == ADD else -event.size
 
 
 @jit

@@ -1,17 +1,19 @@
 """Plays recorded events, and fills the own orders that they reach or cross."""
 
+from typing import Any
+
 import numpy as np
 
 from lobgym.engine.book import twice_mid
-from lobgym.engine.compile.jit import jit
+from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.compile.pointers import array_at
 from lobgym.engine.matching import fill_resting, record_trade
 from lobgym.engine.own_orders import first_at, shrink
 from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.rng import Record, uniform
 from lobgym.engine.state import ADD, ASK, BID, CANCEL, RING_MASK, TRADE
-from lobgym.engine.tape import OFF, record
-from lobgym.models.replay.encoding import CHANGE, EVENT
+from lobgym.engine.tape import ALL_ROWS, OFF, record
+from lobgym.models.replay.encoding import CHANGE, EVENT, signed_size
 from lobgym.models.replay.queues import MEMORY as MEMORY
 from lobgym.models.replay.queues import (
     available_at,
@@ -19,6 +21,7 @@ from lobgym.models.replay.queues import (
     find_best,
     hide,
     remove_front,
+    resize,
     reveal,
     set_queue,
     taken_at,
@@ -66,22 +69,38 @@ def _last_event_by(events: np.ndarray, time: float) -> int:
     return low
 
 
-@jit
-def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
+@inline
+def next_event(state: Record, tables: Record, tape: np.ndarray) -> Any:
     exchange, memory = state.exchange, state.memory
     events = array_at(tables.events, tables.event_count, EVENT)
+    event = events[memory.row]
+    logged = exchange.taping == ALL_ROWS
+    if logged or not (event.plain and resize(exchange, memory, event.side, event.level, signed_size(event))):
+        _apply(state, tables, tape, event, events[memory.row - 1].end if memory.row else 0)
+    memory.row += 1
+    following = events[memory.row].time if memory.row < len(events) else np.inf
+    exchange.next_time = following - memory.start
+    return (following > event.time) | (not memory.by_instant)
+
+
+@jit
+def _apply(state: Record, tables: Record, tape: np.ndarray, event: Record, first_change: int) -> None:
+    exchange, memory = state.exchange, state.memory
     changes = array_at(tables.changes, tables.change_count, CHANGE)
-    event, mid, quoted_mid = events[memory.row], twice_mid(exchange), quoted_twice_mid(exchange)
+    mid, quoted_mid = twice_mid(exchange), quoted_twice_mid(exchange)
     last_move, size = exchange.last_move, event.size
     if event.opens:
         _cancel_all(exchange, tape)
         empty(exchange, memory, event.edge)
     elif event.kind == TRADE:
         size -= _trade(exchange, memory, tape, event, quoted_mid)
+    elif event.plain:
+        recorded = memory.recorded[event.side, event.level & RING_MASK]
+        set_queue(exchange, memory, event.side, event.level, recorded + signed_size(event))
     for side in range(2):
         if event.edge[side] < memory.edge[side]:
             hide(exchange, memory, side, event.edge[side])
-    for index in range(events[memory.row - 1].end if memory.row else 0, event.end):
+    for index in range(first_change, event.end):
         set_queue(exchange, memory, changes[index].side, changes[index].level, changes[index].size)
     for side in range(2):
         if event.edge[side] > memory.edge[side]:
@@ -96,12 +115,6 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
         record_trade(exchange, tape, event.side, event.level, size, 0)
     elif size > 0:
         record(exchange, tape, event.kind, event.side, event.level, size, 0)
-    memory.row += 1
-    if memory.row == len(events):
-        exchange.next_time = np.inf
-        return True
-    exchange.next_time = events[memory.row].time - memory.start
-    return not memory.by_instant or events[memory.row].time > event.time
 
 
 @jit

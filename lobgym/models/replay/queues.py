@@ -68,10 +68,30 @@ def set_queue(exchange: Record, memory: Record, side: int, level: int, size: int
     exchange.others[side, level & RING_MASK] = after
     memory.available[side] += after - before
     exchange.best[side] = min(exchange.best[side], level)
-    for slot in range(exchange.open_count if after < before else 0):
+    if before:
+        _thin_ahead(exchange, side, level, before, after)
+
+
+@inline
+def resize(exchange: Record, memory: Record, side: int, level: int, change: int) -> bool:
+    """A quick `set_queue` for the usual case, in which no price comes or goes. Says whether it was that."""
+    before = exchange.others[side, level & RING_MASK]
+    if (before <= 0) | (before + change <= 0) | (memory.available[side] == 0):
+        return False
+    exchange.others[side, level & RING_MASK] = before + change
+    memory.recorded[side, level & RING_MASK] += change
+    memory.available[side] += change
+    _thin_ahead(exchange, side, level, before, before + change)
+    return True
+
+
+@inline
+def _thin_ahead(exchange: Record, side: int, level: int, before: int, after: int) -> None:
+    """Without a branch on the kind of event or its level, which would be mispredicted."""
+    kept = min(after, before) / before
+    for slot in range(exchange.open_count):
         order = exchange.orders[slot]
-        if order.side == side and order.level == level:
-            order.ahead = order.ahead * after / before
+        order.ahead *= kept if (order.side == side) & (order.level == level) else 1.0
 
 
 @jit

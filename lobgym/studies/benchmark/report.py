@@ -9,9 +9,10 @@ from lobgym.studies.report import Report, Section
 FILE_FORMATS = ("csv", "parquet", "json", "html", "image")
 _COSTS = {"spread_cost_ticks": "spread", "drift_cost_ticks": "drift", "fee_cost_ticks": "fees"}
 _DETAILS = {"risk_penalty": "risk penalty", "passive_share": "passive", "races_lost": "races lost"}
+_DETAILS |= {"beyond_depth": "shares past depth"}
 _IN_TICKS = ("mean", "±", "std", "tail cost", "difference", "± paired", "risk penalty", *_COSTS.values())
 FORMATS = dict.fromkeys(_IN_TICKS, "{:z.3f}")
-FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}"}
+FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}", "shares past depth": "{:,.1f}"}
 
 
 def report(summary: pd.DataFrame, episodes: pd.DataFrame | None = None) -> Report:
@@ -40,12 +41,18 @@ def title(summary: pd.DataFrame) -> str:
 def legend(summary: pd.DataFrame) -> str:
     run = summary.attrs
     unit = "per share of the parent order" if "passive_share" in summary else "on one lot"
+    replayed = (
+        "\nOn a replay the intervals allow for overlapping windows, and the data does not react to orders."
+        if "beyond_depth" in summary
+        else ""
+    )
     return (
         f"Rewards are in ticks {unit}: higher is better. "
         f"± gives the {100 * run['confidence']:g}% confidence interval.\n"
         f"The difference is from {run['reference']} on the same episodes; "
         "it is better or worse if its interval excludes 0.\n"
         f"Tail cost (expected shortfall) is the mean cost of the worst {100 * run['tail']:g}% of episodes."
+        f"{replayed}"
     )
 
 
@@ -67,8 +74,9 @@ def reward_table(summary: pd.DataFrame) -> pd.DataFrame:
 
 def cost_table(summary: pd.DataFrame) -> pd.DataFrame:
     names = {name: shown for name, shown in (_COSTS | _DETAILS).items() if name in summary}
-    if not summary["risk_penalty"].any():
-        del names["risk_penalty"]
+    for name in ("risk_penalty", "beyond_depth"):
+        if name in names and not summary[name].any():
+            del names[name]
     return _keys(summary).join(summary[list(names)].rename(columns=names))
 
 
