@@ -47,6 +47,7 @@ def post(exchange: Record, tape: np.ndarray, side: int, level: int, size: int) -
     if level + exchange.own_best[1 - side] <= 0:
         exchange.crossing[side], exchange.disturbed = max(exchange.crossing[side], level), True
     exchange.others[side, level & RING_MASK] += size
+    _keep_a_quote(exchange, side)
     record(exchange, tape, ADD, side, level, size, 0)
     return True
 
@@ -65,6 +66,7 @@ def withdraw(exchange: Record, tape: np.ndarray, side: int, level: int, size: in
             order.ahead = order.ahead * (before - size) / before
     if size == before and level == exchange.best[side]:
         settle(exchange, side)
+    _keep_a_quote(exchange, side)
     record(exchange, tape, CANCEL, side, level, size, 0)
     return size
 
@@ -77,15 +79,18 @@ def trade(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int) 
     is then what it would have been without the agent, so such a fill moves the price only by way of the
     impact account.
     """
-    left = size
-    while left > 0 and exchange.best[side] <= limit:
-        level, made = exchange.best[side], exchange.ledger.made
-        shares = min(left, exchange.others[side, level & RING_MASK] + exchange.own_touch[side])
-        left -= match(exchange, tape, side, shares, level, 0)
-        if exchange.ledger.made != made and not exchange.rules.paper_flow:
-            withdraw(exchange, tape, side, level, exchange.ledger.made - made)
-            exchange.disturbed = True
-    return size - left
+    made, overlaid = exchange.ledger.made, exchange.own_best[side] <= limit and not exchange.rules.paper_flow
+    if overlaid and limit <= exchange.edge[side]:
+        depth = 0
+        for level in range(exchange.best[side], limit + 1):
+            depth += exchange.others[side, level & RING_MASK]
+        size = min(size, depth)
+    taken = match(exchange, tape, side, size, limit, 0)
+    displaced = exchange.ledger.made - made if overlaid else 0
+    exchange.disturbed |= displaced > 0
+    while displaced > 0 and exchange.best[side] <= limit:
+        displaced -= withdraw(exchange, tape, side, exchange.best[side], displaced)
+    return taken
 
 
 @jit
@@ -125,11 +130,7 @@ def uncross(exchange: Record, tape: np.ndarray) -> None:
     for side in range(2):
         if exchange.crossing[side] == -FAR:
             continue
-        if _first_uncrossed(exchange, side) > exchange.edge[side]:  # the tape must have a quote to show
-            for edge in range(exchange.crossing[side], exchange.best[side] + RING):
-                move_edge(exchange, side, edge, True)
-                if _first_uncrossed(exchange, side) <= edge:
-                    break
+        _keep_a_quote(exchange, side)
         mid = (2 * side - 1) * (_first_uncrossed(exchange, side) - best_quote(exchange, 1 - side))
         while exchange.best[side] + exchange.own_best[1 - side] <= 0:
             level, slot = exchange.best[side], first_at(exchange, 1 - side, exchange.own_best[1 - side])
@@ -142,6 +143,18 @@ def uncross(exchange: Record, tape: np.ndarray) -> None:
             if others_at(exchange, side, level):
                 record(exchange, tape, ADD, side, level, others_at(exchange, side, level), 0)
         exchange.crossing[side] = -FAR
+
+
+@jit
+def _keep_a_quote(exchange: Record, side: int) -> None:
+    """If all of a side's known orders cross own ones, reveal one that does not, for the tape to show."""
+    if exchange.crossing[side] > -FAR and _first_uncrossed(exchange, side) > exchange.edge[side]:
+        for edge in range(
+            min(exchange.edge[side], exchange.best[side] + RING // 2), exchange.best[side] + RING
+        ):
+            move_edge(exchange, side, edge, True)
+            if _first_uncrossed(exchange, side) <= edge:
+                return
 
 
 @inline

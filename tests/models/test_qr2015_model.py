@@ -84,7 +84,7 @@ def test_the_outlook_is_the_mean_price_move(toy, theta_reinit):
     sizes = [
         np.ceil(book[name][chosen] / 100).astype(int).clip(upper=12) for name in ("bid_size", "ask_size")
     ]
-    expected = expected_moves(model).by_queues[*sizes].mean()
+    expected = expected_moves(model)[*sizes].mean()
     assert expected > 0.2
     assert (mid[later] - mid[now])[chosen].mean() == pytest.approx(expected, abs=0.06)
 

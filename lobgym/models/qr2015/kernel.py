@@ -70,8 +70,8 @@ def _move_reference(state: Record, tables: Record, tape: np.ndarray) -> bool:
     """Make the move that is due, and say whether the book was drawn afresh."""
     exchange, memory = state.exchange, state.memory
     ticks = memory.due
-    redraw = uniform(exchange.depth_rng) < tables.theta_reinit or abs(ticks) > MAX_LAG
-    memory.due = 0
+    redraw = uniform(exchange.depth_rng) < tables.theta_reinit or abs(ticks) > MAX_LAG or memory.swept
+    memory.due, memory.swept = 0, False
     memory.first[ASK] += ticks
     memory.first[BID] -= ticks
     for turn in range(2):  # the side that gives way goes first
@@ -123,17 +123,18 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     weight = what * 2.0**-32 * rates.total
     kind = np.int64(weight >= rates.add) + (weight >= rates.add_or_cancel)
     level, units = memory.first[side] + queue, memory.units[side, queue]
+    moving = (memory.due != 0) | memory.swept
     alone = (
         ((exchange.open_count == 0) | (not exchange.rules.paper_flow))
-        & (memory.due == 0)
+        & (not moving)
         & (level <= exchange.edge[side])
     )
     if alone & (kind != TRADE) & (units > 1) & (units < tables.longest[queue]):
         changed = adjust(exchange, tape, side, level, (1 - 2 * kind) * tables.event_sizes[queue])
         memory.units[side, queue] += 1 - 2 * kind
     else:
-        changed = memory.due == 0 and _any_event(state, tables, tape, kind, side, queue)
-        if memory.due:
+        changed = not moving and _any_event(state, tables, tape, kind, side, queue)
+        if moving or memory.due:
             changed |= _move_reference(state, tables, tape)
     exchange.next_time = exchange.time + exponential(exchange.market_rng) / sum_rates(memory, tables)
     return changed

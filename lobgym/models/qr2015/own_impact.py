@@ -16,12 +16,17 @@ def expected_price(state: Record, tables: Record) -> Any:
     """The reference price and its expected move, which has a closed form."""
     memory = state.memory
     bids, asks = min(memory.units[BID, 0], LONGEST_OUTLOOK), min(memory.units[ASK, 0], LONGEST_OUTLOOK)
-    return (memory.first[ASK] - memory.first[BID]) / 2 + tables.by_queues[bids, asks]
+    return (memory.first[ASK] - memory.first[BID]) / 2 + (
+        0.0 if memory.swept else tables.by_queues[bids, asks]
+    )
 
 
 @jit
 def on_own_fill(state: Record, tables: Record, shares: int, ticks: int) -> None:
-    """The reference price is the model's memory, and moves with the impact account alone."""
+    """The reference price is the model's memory, and moves with the impact account alone.
+
+    A sweep through the second queue leaves a book that the closed form does not cover, so it is drawn afresh.
+    """
     exchange, memory = state.exchange, state.memory
     memory.first[ASK] += ticks
     memory.first[BID] -= ticks
@@ -29,6 +34,8 @@ def on_own_fill(state: Record, tables: Record, shares: int, ticks: int) -> None:
         exchange.owed -= tables.impact.per_share * shares
     for side in range(2):
         measure(state, tables, side)
+        hit = shares * (2 * side - 1) > 0 and tables.theta > 0
+        memory.swept |= hit and memory.front[side] - memory.first[side] > 1
     _reschedule(state, tables)
 
 
@@ -56,5 +63,9 @@ def on_own_order(state: Record, tables: Record, kind: int, side: int, distance: 
 def _reschedule(state: Record, tables: Record) -> None:
     """Other traders follow a move at once, as an event. Otherwise the clock runs on at the new rate."""
     exchange, memory = state.exchange, state.memory
-    left = 0.0 if memory.due else (exchange.next_time - exchange.time) * memory.running[2 * QUEUES - 1]
+    left = (
+        0.0
+        if memory.due or memory.swept
+        else (exchange.next_time - exchange.time) * memory.running[2 * QUEUES - 1]
+    )
     exchange.next_time = exchange.time + left / sum_rates(memory, tables)

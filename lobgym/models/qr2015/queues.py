@@ -30,6 +30,7 @@ MEMORY = np.dtype(
         ("front", "i8", (2,)),  # the other traders' best level
         ("units", "i8", (2, QUEUES)),  # queue sizes as other traders see them, rounded up to event sizes
         ("running", "f8", (2 * QUEUES,)),  # the queues' intensities, summed
+        ("swept", "?"),  # whether the next event draws the book afresh, after an own sweep
         ("due", "i8"),  # ticks by which the next event moves the reference price
     ],
     align=True,
