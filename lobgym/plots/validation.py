@@ -68,7 +68,7 @@ def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
         if name == "volume" and 1 in curve.index:
             axes.set_xlabel(f"{panel.x} (1 stands for none)")
         if name in ("depth", "sweep"):
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         if name == "time_of_day":
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1.8, 3.6, 7.2, 9]))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_text(seconds)[:-3]))
@@ -81,7 +81,7 @@ def _bars(axes: Axes, curve: pd.DataFrame) -> None:
     places = np.arange(len(curve))
     for shift, column in ((-0.2, "data"), (0.2, "simulated")):
         bars = axes.bar(places + shift, curve[column], 0.38, color=_STYLES[column]["color"])
-        axes.bar_label(bars, fmt="{:.1%}", fontsize=8)
+        axes.bar_label(bars, fmt="{:.1%}", fontsize=7)
     axes.set_xticks(places, curve.index)
 
 

@@ -183,9 +183,10 @@ def compare(
     for bound in bounds:
         (value, stderr), (found, noise) = real.loc[bound.figure], simulation.loc[bound.figure]
         label = bound.label.capitalize()
+        if bound.figure == "sweep_1" and math.isnan(value):  # it needs more levels than many files have
+            continue
         if math.isnan(value + stderr + found + noise):
-            if bound.figure != "sweep_1":  # which needs more levels than many files have
-                checks.append((UNKNOWN, f"{label}: too few cases to measure."))
+            checks.append((UNKNOWN, f"{label}: too few cases to measure."))
             continue
         allowed = max(bound.relative * abs(value), bound.of_spread * real["value"]["spread"], bound.absolute)
         gap, noise = abs(found - value), math.hypot(stderr, noise)

@@ -6,6 +6,7 @@ import pytest
 
 from lobgym import LobgymError, load_market, simulate, validate
 from lobgym.cli import main
+from lobgym.data.statistics import Statistics
 from lobgym.data.writers import write_table
 
 GAP = 0.0951  # seconds between nmzi-tsla's events
@@ -34,8 +35,10 @@ def test_a_market_matches_its_own_events(market):
 
 def test_error_bars_of_a_poisson_clock_are_the_textbook_ones(data):
     time = np.random.default_rng(0).exponential(0.1, len(data)).cumsum()
-    row = judged("nmzi-tsla", data.assign(time=time), seconds=500).loc["events_per_second"]
-    assert row["data_stderr"] == pytest.approx((row["data"] / time[-1]) ** 0.5, rel=3 / (2 * 166) ** 0.5)
+    statistics = Statistics()  # of all events: those at the best quotes alone come in clusters
+    statistics.add(data.assign(time=time))
+    rate, stderr = statistics.table().loc["events_per_second"]
+    assert stderr == pytest.approx((rate / time[-1]) ** 0.5, rel=3 / (2 * 166) ** 0.5)  # from 166 blocks
 
 
 def test_no_labels_overprint(data):

@@ -66,7 +66,8 @@ def execution_curves(sides: Mapping[str, Sample]) -> dict[str, pd.DataFrame]:
     for curve, figures in points.items():
         found = {name: _chosen(side, figures) for name, side in sides.items()}
         columns = {name: table["value"] for name, table in found.items()}
-        curves[curve] = pd.DataFrame(columns | {"data_stderr": found["data"]["stderr"]}).dropna(how="all")
+        table = pd.DataFrame(columns | {"data_stderr": found["data"]["stderr"]})
+        curves[curve] = table.dropna(how="all", subset=["data", "simulated"])
     return curves
 
 
