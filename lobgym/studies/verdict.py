@@ -239,12 +239,12 @@ def manipulation(rows: pd.DataFrame) -> tuple[Status, str]:
             f"The market allows profitable price manipulation, which an agent may learn: {len(failed)} of "
             f"{len(rows)} manipulations earn, and {best(failed)}."
         )
-    if len(suspect := rows[rows["ci_low"] > 0]):
+    if len(suspect := rows[rows["ci_low"] > rows["hurdle"]]):
         return UNKNOWN, f"{best(suspect)}, which in {len(rows)} tries may be luck. Run the full audit."
-    losing = int((rows["ci_high"] <= 0).sum())
+    losing = int((rows["ci_high"] <= rows["hurdle"]).sum())
     return TRUSTED, (
-        f"None of {len(rows)} manipulations was found to earn, and {losing} clearly lose. A short audit can "
-        "miss a small profit, so run the full one before long training."
+        f"None of {len(rows)} manipulations was found to earn, and {losing} clearly do not. A short audit "
+        "can miss a small profit, so run the full one before long training."
     )
 
 

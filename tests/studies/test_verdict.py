@@ -62,7 +62,8 @@ def test_a_figure_is_judged_by_its_bound_and_its_error_bar(found, stderr, status
     ("mean", "passed", "status"), [(-2, True, TRUSTED), (1.5, True, UNKNOWN), (3, False, NOT_TRUSTED)]
 )
 def test_an_audit_decides_on_training(mean, passed, status):
-    rows = pd.DataFrame({"name": ["a", "pump"], "mean": [-5, mean], "stderr": 0.4, "passed": [True, passed]})
+    rows = pd.DataFrame({"name": ["a", "pump"], "mean": [4, mean], "stderr": 0.4, "passed": [True, passed]})
+    rows["hurdle"] = [6, 0]  # the first earns less than honest quoting earns
     given, reason = manipulation(rows.assign(ci_low=rows["mean"] - 1, ci_high=rows["mean"] + 1))
     assert (given, '"pump" earns' in reason) == (status, status != TRUSTED)
 
