@@ -1,4 +1,4 @@
-"""What own orders do to the price, by the way in which they are filled. The figures of docs/models/own-orders.md.
+"""What own orders do to the price, by how they are filled. The figures of docs/models/own-orders.md.
 
 python benchmarks/own_orders.py [impact] [quotes] [PRESET ...]
 """

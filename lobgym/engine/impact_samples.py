@@ -55,7 +55,7 @@ def take_samples(
 
 @per_model
 def _take(state: Record, tables: Record, tape: np.ndarray, sample: Record) -> None:
-    exchange, side = state.exchange, np.int64(sample.size > 0)
+    exchange, side = state.exchange, int(sample.size > 0)
     sign, before = 2 * side - 1, expected_price(state, tables)
     sample.queue, sample.premium = touch(exchange, side), exchange.best[side] - sign * before
     size = max(int(sample.of_queue * sample.queue), 1) if sample.of_queue else abs(sample.size)

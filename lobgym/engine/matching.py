@@ -45,9 +45,9 @@ def post(exchange: Record, tape: np.ndarray, side: int, level: int, size: int) -
     if level < exchange.best[side]:
         improve(exchange, side, level)
     if level + exchange.own_best[1 - side] <= 0:
-        exchange.crossing[side], exchange.disturbed = max(exchange.crossing[side], level), True
+        exchange.crossing[side], exchange.disturbed = -exchange.own_best[1 - side], True
     exchange.others[side, level & RING_MASK] += size
-    _keep_a_quote(exchange, side)
+    _keep_quotes(exchange)
     record(exchange, tape, ADD, side, level, size, 0)
     return True
 
@@ -66,7 +66,7 @@ def withdraw(exchange: Record, tape: np.ndarray, side: int, level: int, size: in
             order.ahead = order.ahead * (before - size) / before
     if size == before and level == exchange.best[side]:
         settle(exchange, side)
-    _keep_a_quote(exchange, side)
+    _keep_quotes(exchange)
     record(exchange, tape, CANCEL, side, level, size, 0)
     return size
 
@@ -127,10 +127,10 @@ def match(exchange: Record, tape: np.ndarray, side: int, size: int, limit: int, 
 @jit
 def uncross(exchange: Record, tape: np.ndarray) -> None:
     """Other traders' new orders trade with the own orders that they cross, at those orders' prices."""
+    _keep_quotes(exchange)
     for side in range(2):
         if exchange.crossing[side] == -FAR:
             continue
-        _keep_a_quote(exchange, side)
         mid = (2 * side - 1) * (_first_uncrossed(exchange, side) - best_quote(exchange, 1 - side))
         while exchange.best[side] + exchange.own_best[1 - side] <= 0:
             level, slot = exchange.best[side], first_at(exchange, 1 - side, exchange.own_best[1 - side])
@@ -145,10 +145,17 @@ def uncross(exchange: Record, tape: np.ndarray) -> None:
         exchange.crossing[side] = -FAR
 
 
+@inline
+def _keep_quotes(exchange: Record) -> None:
+    for side in range(2):
+        if exchange.crossing[side] > -FAR:
+            _keep_a_quote(exchange, side)
+
+
 @jit
 def _keep_a_quote(exchange: Record, side: int) -> None:
     """If all of a side's known orders cross own ones, reveal one that does not, for the tape to show."""
-    if exchange.crossing[side] > -FAR and _first_uncrossed(exchange, side) > exchange.edge[side]:
+    if _first_uncrossed(exchange, side) > exchange.edge[side]:
         for edge in range(
             min(exchange.edge[side], exchange.best[side] + RING // 2), exchange.best[side] + RING
         ):

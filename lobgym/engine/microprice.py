@@ -50,8 +50,8 @@ def microprice(exchange: Record, impact: Record, pressure: float) -> Any:
 def list_terms(exchange: Record, unit: float, pressure: float) -> None:
     """Write the terms that are not 0 to `exchange.term_values`, and their indexes to `term_places`."""
     places, values = exchange.term_places, exchange.term_values
-    ahead = np.int64(exchange.last_move > 0)  # the side that the price last moved into
-    sign, wide = 2 * ahead - 1, np.int64(spread(exchange) > 1)
+    ahead = int(exchange.last_move > 0)  # the side that the price last moved into
+    sign, wide = 2 * ahead - 1, int(spread(exchange) > 1)
     along = sign * pressure
     table = 5 * wide + (along > -1.5) + (along > -0.3) + (along > 0.3) + (along > 1.5)
     row, down = _between(math.log2(touch(exchange, 1 - ahead) / unit) + _NODES_BELOW_UNIT, QUEUE_NODES)

@@ -93,7 +93,7 @@ EXCHANGE = np.dtype(
         ("disturbed", "?"),  # whether the last event filled or crossed an own order
         ("accounted_mid", "i8"),  # this and the next: as of the last entry in the impact account
         ("accounted_position", "i8"),
-        ("crossing", "i8", (2,)),  # the deepest level that crosses an own order and has yet to trade, or -FAR
+        ("crossing", "i8", (2,)),  # orders up to this level cross own ones and have yet to trade, or -FAR
         ("market_rng", GENERATOR),
         ("last_move", "i8"),  # of the mid: 1 up, -1 down
         ("origin", "i8"),

@@ -65,7 +65,8 @@ def _show(table: "pd.DataFrame", market: str) -> None:
     outcome = f"FAILED: {failures}" if failures else "PASSED: none"
     print(f"\n{outcome} of the {len(table)} manipulations earned money.")
     if len(unclear):
+        largest = (unclear["ci_high"] - unclear["hurdle"]).max()
         print(
-            f"Unclear: {len(unclear)}, where a profit of up to {(unclear['ci_high'] - unclear['hurdle']).max():.2f} "
+            f"Unclear: {len(unclear)}, where a profit of up to {largest:.2f} "
             "ticks per share is not ruled out. Raise --effort to settle them."
         )

@@ -44,8 +44,8 @@ def audit(
         name: The manipulation.
         allowed: Whether an environment can send its orders.
         mean, stderr, ci_low, ci_high: The profit in ticks per share, with its 99% confidence interval.
-        hurdle: The profit that is honest. It is 0, or for a strategy that posts on both sides, that of quoting
-            one share if that is higher.
+        hurdle: The profit that is honest. It is 0, or for a strategy that posts on both sides, that of
+            quoting one share if that is higher.
         buying_first, selling_first: The mean in each direction.
         shares, paths: Shares traded one way in a path, and the number of paths in each direction.
         verdict: "loses" if the interval is below the hurdle; "earns" if the profit is significantly above it,
