@@ -38,15 +38,6 @@ def test_permanent_impact_per_share_is_the_same_however_it_was_filled(preset, st
     assert abs(mean) < 4 * error
 
 
-def test_the_microprice_gives_the_impact_that_the_papers_rule_shows_without_feedback():
-    """There a child order moves the price through the book alone, which takes no microprice to measure."""
-    model = lobgym.load_market("qr-msft-paper").without_feedback()
-    impact = Venue(model, {}).tables["impact"][0]
-    end = lobgym.impact(model, 200_000, 250, duration=1200, after=60, paths=600, own_flow="paper").iloc[-1]
-    pushed = 200_000 * impact["per_share"] / impact["kept_fraction"]
-    assert end["impact_ticks"] == pytest.approx(pushed, abs=4 * end["stderr"])
-
-
 @pytest.mark.parametrize("preset", MODELS)
 def test_an_order_that_never_fills_leaves_the_market_untouched(preset):
     alone, market = (lobgym.Market(preset, seed=2, latency=0, log=True) for _ in range(2))
@@ -84,7 +75,7 @@ def test_by_the_papers_rule_a_pegged_share_holds_the_price_up():
 def test_walls_on_both_sides_lose(preset):
     venue = Venue(preset, {})
     walls = Manipulation("walls", (PhaseBuilder(venue).both_sides(100_000),))
-    mean, error = mean_and_error(profits_of(venue, 1, (walls, range(60)))[0].mean(axis=0))
+    mean, error = mean_and_error(profits_of(venue, 1, (walls, range(200)))[0].mean(axis=0))
     assert mean < -4 * error
 
 

@@ -33,6 +33,9 @@ def on_own_fill(state: Record, tables: Record, shares: int, ticks: int) -> None:
     if not exchange.rules.self_impact:
         exchange.owed -= tables.impact.per_share * shares
     for side in range(2):
+        lag = max(exchange.best[side] - memory.first[side] - MAX_LAG, 0)
+        memory.first[side], memory.first[1 - side] = memory.first[side] + lag, memory.first[1 - side] - lag
+    for side in range(2):
         measure(state, tables, side)
         hit = shares * (2 * side - 1) > 0 and tables.theta > 0
         memory.swept |= hit and memory.front[side] - memory.first[side] > 1

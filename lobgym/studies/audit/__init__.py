@@ -42,7 +42,7 @@ def audit(
 
     Columns:
         name: The manipulation.
-        allowed: Whether an environment can send its orders.
+        allowed: Whether the execution or the trading environments can send its orders.
         mean, stderr, ci_low, ci_high: The profit in ticks per share, with its 99% confidence interval.
         hurdle: The profit that is honest. It is 0, or for a strategy that posts on both sides, that of
             quoting one share if that is higher.

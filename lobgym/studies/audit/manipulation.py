@@ -49,7 +49,7 @@ class Manipulation(NamedTuple):
 
     @property
     def allowed(self) -> bool:
-        """Whether an environment can send its orders: Trading takes both sides, Execution posts on one."""
+        """Whether Trading, which takes both sides, or Execution, which posts on one, can send its orders."""
         messages = [message for phase in self.phases for message in phase.messages]
         one_way = self.goal > 0 and all(message.shares > 0 for message in messages)
         return one_way or all(message.order < QUOTE for message in messages)
