@@ -16,6 +16,7 @@ from typing import Any
 import databento_dbn as dbn
 import numpy as np
 import pyarrow as pa
+from pyarrow import csv, parquet
 
 import lobgym
 from lobgym.data import sessions
@@ -87,15 +88,27 @@ def write(path: Path, day: np.ndarray, days: int) -> Path:
     return path
 
 
+def transcoded(path: Path) -> tuple[Path, Path]:
+    """The same records as Parquet, and as the vendor's CSV with decimal prices and ISO times."""
+    text, columns = path.with_name("1.csv"), path.with_name("1.parquet")
+    with text.open("wb") as stream:
+        terms: tuple[Any, ...] = (dbn.Encoding.CSV, dbn.Compression.NONE)
+        transcoder = dbn.Transcoder(stream, *terms)
+        transcoder.write(pa.input_stream(path).read())
+        transcoder.flush()
+    parquet.write_table(csv.read_csv(text), columns)
+    return columns, text
+
+
 def day_by_day(path: Path) -> None:
     deque(sessions(path), maxlen=0)
 
 
-def cpu_seconds(work: Callable[..., object], path: Path, **options: int) -> float:
+def cpu_seconds(work: Callable[[Path], object], path: Path) -> float:
     spent = []
     for _ in range(3):
         started = time.process_time()
-        work(path, **options)
+        work(path)
         spent.append(time.process_time() - started)
     return min(spent)
 
@@ -105,9 +118,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         one, ten = (write(Path(folder, f"{days}.dbn.zst"), day, days) for days in (1, DAYS))
         print(f"{len(day):,} records give {len(lobgym.read(one)):,} events within 10 levels")
-        for levels in (10, 1):
-            seconds = cpu_seconds(lobgym.read, one, levels=levels)
-            print(f"read, levels={levels}: {len(day) / seconds / 1e6:.2f} million records per second")
+        for path in (one, *transcoded(one)):
+            rate = len(day) / cpu_seconds(lobgym.read, path)
+            print(f"{path.name}: {rate / 1e6:.2f} million records per second")
         for work in (day_by_day, lobgym.read):
             short, long = cpu_seconds(work, one), cpu_seconds(work, ten)
             print(

@@ -38,6 +38,10 @@ def read_times(rows: Rows, timezone: str | None) -> Columns:
                 if pattern == _CLOCK:
                     return _elapsed(rows, pd.to_timedelta(sound, errors="coerce"))
                 return _dated(rows, _parsed(sound, timezone))
+        timed = pc.match_substring(text, ":").to_numpy(zero_copy_only=False)
+        rows.reject(
+            timed, "time", "is not a time like 09:30:00.25, or with the year first 2024-07-03 09:30:00"
+        )
     seconds = rows.numbers("time")
     if 2 * np.count_nonzero(seconds > _MOST_SECONDS) > len(rows):
         raise LobgymError(_wrong_unit(rows.source, np.nanmax(seconds)))

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lobgym.data.clock import unix_unit
 from lobgym.data.day import Day, refuse_disorder
@@ -104,6 +105,8 @@ def _book_names(names: Iterable[str]) -> list[str]:
 
 def _nanoseconds(rows: Rows, name: str) -> np.ndarray:
     """A column of times. If it begins and ends in another unit, that is no damaged cell."""
+    if pa.types.is_timestamp(rows.cells[name].type):
+        return rows.nanoseconds(name)
     ends = [str(rows.cells[name][place].as_py()).replace(",", ".") for place in (0, -1)]
     units = {
         unix_unit(float(end)) if re.fullmatch(r"\d+(\.\d*)?([eE]\+?\d+)?", end) else None for end in ends

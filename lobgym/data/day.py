@@ -71,6 +71,7 @@ def clean(day: Day, options: Options, report: Report) -> None:
     reasons[day.origins[keep]] = 0  # a row counts as kept if any of its events is
     report.count(reasons, day.row_volumes)
     report.events += int(keep.sum())
+    day.origins = day.row_times = day.row_volumes = day.reasons = np.empty(0)  # many days may be held
     if not keep.all():
         for name in events:
             events[name] = events[name][keep]

@@ -82,8 +82,10 @@ def _table_attrs(attrs: dict[Any, Any]) -> dict[str, Any]:
 def _parquet_days(file: File, options: Options, report: Report) -> Iterator[Day]:
     with file.open() as stream:
         try:
-            stored = parquet.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()))
-            schema = stored.schema_arrow
+            content = stream if stream.seekable() else pa.BufferReader(stream.read())
+            schema = parquet.read_schema(content)
+            labels = [name for name in schema.names if name in ("action", "kind", "side", "symbol")]
+            stored = parquet.ParquetFile(content, read_dictionary=labels)
             numbers, texts = _columns(str(file), [plain_name(name) for name in schema.names])
             used = [name for name in schema.names if plain_name(name) in (*numbers, *texts)]
             batches = arrow_rows(

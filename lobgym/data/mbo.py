@@ -74,10 +74,10 @@ class OrderFeed:
         has_trade[match[trade]] = True
         lone_fill = (action == EXECUTE) & ~has_trade[match]
         reasons = np.full(len(action), Drop.NO_NEW_EVENT, np.int8)
-        reasons[unpriced] = Drop.UNPRICED_ORDER
         reasons[trade] = Drop.UNSIGNED_TRADE
         reasons[lone_fill] = Drop.FILL_WITHOUT_TRADE
         reasons[snapshot | quote] = Drop.SNAPSHOT
+        reasons[unpriced & ~quote] = Drop.UNPRICED_ORDER
         reasons[action == CLEAR] = Drop.BOOK_CLEAR
         slots, ids = pd.factorize(np.concatenate([self._ids, rows["order_id"]]))
         feed = Feed(

@@ -175,6 +175,7 @@ class Rows:
         text = self.text(name)
         for kind in (pa.uint64(), pa.timestamp("ns", "UTC")):
             try:
+                text[:1].cast(kind)  # a cast that fails is slow
                 return text.cast(kind)
             except pa.ArrowInvalid:
                 continue

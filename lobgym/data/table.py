@@ -54,10 +54,20 @@ def frame(columns: Columns) -> pd.DataFrame:
 
 
 def join(parts: list[Columns]) -> Columns:
-    """Concatenate the parts. They are emptied a column at a time, so that memory does not double."""
+    """Concatenate the parts. They are emptied one by one, so that memory does not double."""
     if len(parts) == 1:
         return parts[0]
-    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    lengths = [len(next(iter(part.values()))) for part in parts]
+    joined = {
+        name: np.empty(
+            (sum(lengths), *values.shape[1:]), np.result_type(*{part[name].dtype for part in parts})
+        )
+        for name, values in parts[0].items()
+    }
+    for part, end, length in zip(parts, np.cumsum(lengths), lengths, strict=True):
+        for name, values in joined.items():
+            values[end - length : end] = part.pop(name)
+    return joined
 
 
 def changes(*keys: np.ndarray) -> np.ndarray:

@@ -54,6 +54,11 @@ def test_bare_numbers_in_another_unit_are_refused(table, unit, scale):
         assert "skip" not in str(caught.value)
 
 
+def test_a_datetime_with_the_day_first_is_refused(table):
+    with pytest.raises(LobgymError, match=r"row 1, column time.*year first"):
+        read(table.assign(time=(MIDNIGHT + elapsed(table)).dt.strftime("%d/%m/%Y %H:%M:%S")))
+
+
 def test_unix_seconds_and_datetimes_made_from_bare_numbers_are_refused(table):
     with pytest.raises(LobgymError, match="seconds since 1970"):
         read(table.assign(time=table["time"] + MIDNIGHT.timestamp()))
