@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from lobgym import LobgymError, calibrate, impact, load_market, simulate, validate
+from lobgym import LobgymError, calibrate, impact, load_market, read, simulate, validate
+from lobgym.data.execution_costs import execution_costs
 
 AMZN = "lobster/AMZN_2012-06-21_34200000_57600000_message_1.csv.gz"
 CURVE = pd.DataFrame({"time": [0, 60, 120], "impact_ticks": [0, 2, 1]})
@@ -14,6 +15,21 @@ def per_second(model):
     return [rate / scale for rate in (model.limit_rate, model.market_rate, model.cancel_rate)]
 
 
+def costs_of(table):
+    return execution_costs(table)["value"]
+
+
+def assert_trades_like(model, tape):
+    real, found = costs_of(tape), costs_of(simulate(model, events=600_000, seed=1, levels=1))
+    for names, tolerance in (
+        (["spread", "volume_per_hour"], {"rel": 0.1}),
+        (["volatility_60s", "response_1", "response_10"], {"rel": 0.3}),
+        (["sign_autocorrelation_1"], {"abs": 0.1}),
+    ):
+        assert dict(found[names]) == pytest.approx(dict(real[names]), **tolerance)
+    return found
+
+
 @pytest.fixture(scope="module")
 def tsla():
     return simulate("nmzi-tsla", events=500_000, seed=1, levels=1)
@@ -24,6 +40,7 @@ def test_known_rates_come_back_with_another_tick_lot_and_price():
     truth = load_market("nmzi-tsla", {"tick_size": 0.05, "lot_size": 30, "price": 900, **rates})
     fitted = calibrate("nmzi", simulate(truth, events=1_000_000, seed=1, levels=1))
     assert (fitted.tick_size, fitted.lot_size) == (0.05, 30)
+    assert fitted.thin_ticks == fitted.run_probability == fitted.spread_aversion == 0
     assert per_second(fitted) == pytest.approx(per_second(truth), rel=0.04)
 
 
@@ -59,11 +76,14 @@ def test_the_plain_estimator_on_amzn(data_dir):
     assert constants == pytest.approx([90.9, 0.0166, 0.0584, 0.0789], rel=0.005)
 
 
-def test_the_amzn_preset_is_its_fit_and_matches_the_data(data_dir):
-    fitted = calibrate("nmzi", data_dir / AMZN, **MIDDAY)
-    assert per_second(load_market("nmzi-amzn")) == pytest.approx(per_second(fitted), rel=0.05)
-    errors = validate("nmzi-amzn", data_dir / AMZN, seconds=50_000, **MIDDAY).table.set_index("name")["error"]
-    assert errors[["spread_ticks", "volume_per_hour"]].abs().max() < 0.15
+def test_the_amzn_preset_trades_like_its_tape(data_dir):
+    assert assert_trades_like("nmzi-amzn", read(data_dir / AMZN, **MIDDAY))["markout_10s"] < 0
+
+
+def test_a_default_fit_trades_like_its_tape(data_dir):
+    assert_trades_like(
+        calibrate("nmzi", data_dir / AMZN, start="15:00"), read(data_dir / AMZN, start="15:00")
+    )
 
 
 def test_a_large_tick_stock_gets_a_warning_and_still_its_spread(data_dir):
@@ -92,3 +112,8 @@ def test_a_large_tick_stock_gets_a_warning_and_still_its_spread(data_dir):
 def test_bad_input_is_named(tsla, options, cause):
     with pytest.raises(LobgymError, match=cause):
         calibrate("nmzi", tsla[:20_000], **options)
+
+
+def test_events_within_a_second_are_refused(tsla):
+    with pytest.raises(LobgymError, match="needs trades over more than"):
+        calibrate("nmzi", tsla[:20_000].assign(time=tsla["time"] / 1e4))

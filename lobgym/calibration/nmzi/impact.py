@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 
 from lobgym.calibration.curves import ImpactTarget
 from lobgym.errors import LobgymError
+from lobgym.market.stationary import stationary_of
 from lobgym.models.nmzi.parameters import NMZI
 from lobgym.montecarlo.impact import impact
 from lobgym.progress import progress_bar
@@ -33,7 +34,7 @@ def fit_impact(model: NMZI, target: ImpactTarget, seed: int, progress: bool) -> 
             f"the impact curve runs for {span:,.0f} s, too long to simulate: is its time in seconds?"
         )
     # By default, an order as large as the market's own buy volume, so that impact stands out from the noise.
-    lots = max(target.duration / model.mean_gap * model.market_rate / (2 * model.limit_rate * model.grid), 20)
+    lots = max(target.duration * stationary_of(model).scales.volume_per_second / 2 / model.lot_size, 20)
     quantity = target.quantity or round(lots) * model.lot_size
     if quantity < _FEWEST_LOTS * model.lot_size:
         raise LobgymError(

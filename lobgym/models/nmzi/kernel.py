@@ -1,4 +1,4 @@
-"""The NMZI model's events: algorithm 1, with equations 3 and 4."""
+"""The NMZI model's events: algorithm 1, with equations 3 and 4, and lobgym's extensions."""
 
 import math
 from typing import Any
@@ -8,19 +8,24 @@ import numpy as np
 from lobgym.engine.book import lay, twice_mid
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
-from lobgym.engine.rng import Record, exponential, halves
+from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK
-from lobgym.models.nmzi.orders import grid_edge, recentre, relist, remove
+from lobgym.models.nmzi.orders import grid_edge, recentre, relist, remove, set_market_rate
 from lobgym.models.nmzi.own_impact import on_own_fill, on_own_order, round_odd_lots
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
-__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "start"]
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "pressure", "start"]
 
 TABLES = np.dtype(
     [
         ("limits", "f8"),  # λK
         ("markets", "f8"),  # 2μ
         ("cancel_rate", "f8"),
+        ("run_rate", "f8"),
+        ("run_probability", "f8"),
+        ("spread_aversion", "f8"),
+        ("thin_ticks", "f8"),
+        ("thin_power", "f8"),
         ("alpha", "f8"),
         ("decay", "f8"),  # e^-β
         ("mean_gap", "f8"),
@@ -32,8 +37,10 @@ TABLES = np.dtype(
 MEMORY = np.dtype(
     [
         ("trend", "f8"),  # R̄, in ticks
+        ("markets", "f8"),  # the rate of all market orders, given the spread and the runs
         ("twice_mid", "i8"),  # as the trend last saw it
         ("odd_lots", "?"),  # whether the agent has left part of someone's order
+        ("runs", "i8", (2,)),  # pending runs of trades, by the side of the book that they take from
         ("count", "i8"),
         ("asks", "i8"),  # how many of them are asks
         ("orders", "i8", (MAX_ORDERS,)),  # other traders' orders, each as 2 x level + side, in no order
@@ -44,7 +51,24 @@ _MAX_REDRAWS = 1000
 
 
 @jit
-def _market_order(state: Record, tables: Record, tape: np.ndarray, side: int) -> bool:
+def _market_order(state: Record, tables: Record, tape: np.ndarray, sample: float, side: int) -> bool:
+    """A new market order on `side`, or the next of a pending run, as the uniform `sample` decides."""
+    runs = state.memory.runs
+    pending = runs[BID] + runs[ASK]
+    weight = sample * (tables.markets + tables.run_rate * pending)
+    continues = weight < tables.run_rate * pending
+    if continues:
+        side = BID if weight < tables.run_rate * runs[BID] else ASK
+    if not _take_lot(state, tables, tape, side):
+        return False
+    if tables.run_probability:
+        runs[side] += int(uniform(state.exchange.market_rng) < tables.run_probability) - int(continues)
+        set_market_rate(state, tables)
+    return True
+
+
+@inline
+def _take_lot(state: Record, tables: Record, tape: np.ndarray, side: int) -> bool:
     exchange, memory = state.exchange, state.memory
     meets_own = exchange.own_touch[side] > 0
     if not meets_own and (memory.asks if side == ASK else memory.count - memory.asks) <= 1:
@@ -59,6 +83,15 @@ def _market_order(state: Record, tables: Record, tape: np.ndarray, side: int) ->
                 remove(memory, place)
                 break
     return True
+
+
+@jit
+def _is_thinned(exchange: Record, tables: Record, side: int, level: int) -> Any:
+    """Whether a limit order within `thin_ticks` of the opposite quote is not placed after all."""
+    if level >= exchange.best[side]:
+        return False
+    density = ((level + exchange.best[1 - side]) / tables.thin_ticks) ** tables.thin_power
+    return uniform(exchange.market_rng) >= density
 
 
 @jit
@@ -93,15 +126,19 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     tilt = tables.alpha * memory.trend
     memory.trend *= tables.decay
     exchange.next_time = exchange.time + tables.mean_gap * exponential(exchange.market_rng)
-    for _ in range(_MAX_REDRAWS):  # an event that would empty a side is drawn again
+    for _ in range(_MAX_REDRAWS):  # an event that is thinned, or would empty a side, is drawn again
         which, where = halves(exchange.market_rng)
-        weight = which * 2.0**-32 * (tables.limits + tables.markets + tables.cancel_rate * memory.count)
+        weight = which * 2.0**-32 * (tables.limits + memory.markets + tables.cancel_rate * memory.count)
         if weight < tables.limits:
             if memory.count == MAX_ORDERS:
                 continue
             side: Any = np.int64(_is_sell(tilt, weight / tables.limits)) & 1
             first = max(1 - exchange.best[1 - side], -grid_edge(memory, tables, 1 - side))
             level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
+            if level + exchange.best[1 - side] < tables.thin_ticks and _is_thinned(
+                exchange, tables, side, level
+            ):
+                continue
             memory.orders[memory.count] = 2 * level + side
             memory.count += 1
             memory.asks += side
@@ -109,14 +146,14 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
                 _limit_order_inside(state, tables, tape, side, level)
             else:
                 adjust(exchange, tape, side, level, tables.lot)
-        elif weight >= tables.limits + tables.markets:
+        elif weight >= tables.limits + memory.markets:
             place = (where * memory.count) >> 32
             side, level = memory.orders[place] & 1, memory.orders[place] >> 1
             if (memory.count - memory.asks) + side * (2 * memory.asks - memory.count) <= 1:
                 continue
             remove(memory, place)
             adjust(exchange, tape, side, level, -tables.lot)
-        elif not _market_order(state, tables, tape, where & 1):
+        elif not _market_order(state, tables, tape, (weight - tables.limits) / memory.markets, where & 1):
             continue
         if twice_mid(exchange) != memory.twice_mid:
             memory.trend += recentre(state, tables)
@@ -125,9 +162,16 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
 
 
 @jit
+def pressure(state: Record, tables: Record) -> Any:
+    """Pending runs of buys, less those of sells."""
+    return float(state.memory.runs[ASK] - state.memory.runs[BID])
+
+
+@jit
 def mirror(state: Record, tables: Record) -> None:
     memory = state.memory
     memory.trend, memory.twice_mid = -memory.trend, -memory.twice_mid
     memory.asks = memory.count - memory.asks
+    memory.runs[BID], memory.runs[ASK] = memory.runs[ASK], memory.runs[BID]
     for place in range(memory.count):
         memory.orders[place] ^= BID ^ ASK

@@ -1,11 +1,12 @@
 """The list of other traders' single orders, on a grid that follows the mid."""
 
+import math
 from typing import Any
 
-from lobgym.engine.book import move_edge, twice_mid
+from lobgym.engine.book import move_edge, spread, twice_mid
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
-from lobgym.engine.state import RING_MASK
+from lobgym.engine.state import ASK, BID, RING_MASK
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
 
@@ -22,11 +23,21 @@ def remove(memory: Record, place: int) -> None:
     memory.orders[place] = memory.orders[memory.count]
 
 
+@inline
+def set_market_rate(state: Record, tables: Record) -> None:
+    """Due whenever the spread or the runs change, which few events do."""
+    memory = state.memory
+    memory.markets = tables.markets + tables.run_rate * (memory.runs[BID] + memory.runs[ASK])
+    if tables.spread_aversion:
+        memory.markets *= math.exp(-tables.spread_aversion * (spread(state.exchange) - 1))
+
+
 @jit
 def recentre(state: Record, tables: Record) -> Any:
     """Drop the orders that the grid leaves behind, but never the best. Returns the mid's move in ticks."""
     exchange, memory = state.exchange, state.memory
     before, memory.twice_mid = memory.twice_mid, twice_mid(exchange)
+    set_market_rate(state, tables)
     for side in range(2):
         edge = max(grid_edge(memory, tables, side), exchange.best[side])
         if move_edge(exchange, side, edge, False):
