@@ -10,7 +10,7 @@ from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
 from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK
-from lobgym.models.nmzi.orders import grid_edge, recentre, relist, remove, set_market_rate
+from lobgym.models.nmzi.orders import append, grid_edge, recentre, relist, remove, set_market_rate
 from lobgym.models.nmzi.own_impact import on_own_fill, on_own_order, round_odd_lots
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
@@ -86,21 +86,19 @@ def _take_lot(state: Record, tables: Record, tape: np.ndarray, side: int) -> boo
 
 
 @jit
-def _is_thinned(exchange: Record, tables: Record, side: int, level: int) -> Any:
-    """Whether a limit order within `thin_ticks` of the opposite quote is not placed after all."""
-    if level >= exchange.best[side]:
-        return False
-    density = ((level + exchange.best[1 - side]) / tables.thin_ticks) ** tables.thin_power
-    return uniform(exchange.market_rng) >= density
-
-
-@jit
-def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: int, level: int) -> None:
+def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: int, level: int) -> bool:
+    """Place the order, unless it is thinned out."""
     exchange = state.exchange
+    distance = level + exchange.best[1 - side]
+    thin = distance < tables.thin_ticks
+    if thin and uniform(exchange.market_rng) >= (distance / tables.thin_ticks) ** tables.thin_power:
+        return False
+    append(state.memory, side, level)
     far = exchange.edge[side] - level > RING_MASK  # the book will drop orders that a sweep left behind
     post(exchange, tape, side, level, tables.lot)
     if far:
         state.memory.trend += relist(state, tables)
+    return True
 
 
 @inline
@@ -135,16 +133,11 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
             side: Any = np.int64(_is_sell(tilt, weight / tables.limits)) & 1
             first = max(1 - exchange.best[1 - side], -grid_edge(memory, tables, 1 - side))
             level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
-            if level + exchange.best[1 - side] < tables.thin_ticks and _is_thinned(
-                exchange, tables, side, level
-            ):
-                continue
-            memory.orders[memory.count] = 2 * level + side
-            memory.count += 1
-            memory.asks += side
             if level < exchange.best[side]:
-                _limit_order_inside(state, tables, tape, side, level)
+                if not _limit_order_inside(state, tables, tape, side, level):
+                    continue
             else:
+                append(memory, side, level)
                 adjust(exchange, tape, side, level, tables.lot)
         elif weight >= tables.limits + memory.markets:
             place = (where * memory.count) >> 32

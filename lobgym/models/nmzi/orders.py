@@ -17,6 +17,13 @@ def grid_edge(memory: Record, tables: Record, side: int) -> Any:
 
 
 @inline
+def append(memory: Record, side: int, level: int) -> None:
+    memory.orders[memory.count] = 2 * level + side
+    memory.count += 1
+    memory.asks += side
+
+
+@inline
 def remove(memory: Record, place: int) -> None:
     memory.asks -= memory.orders[place] & 1
     memory.count -= 1
@@ -58,9 +65,7 @@ def relist(state: Record, tables: Record) -> Any:
         for level in range(exchange.best[side], exchange.edge[side] + 1):
             shares = exchange.others[side, level & RING_MASK]
             while shares > 0 and memory.count < MAX_ORDERS:
-                memory.orders[memory.count] = 2 * level + side
-                memory.count += 1
-                memory.asks += side
+                append(memory, side, level)
                 shares -= tables.lot
             memory.odd_lots |= shares < 0
     return move
