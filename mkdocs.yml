@@ -49,6 +49,7 @@ nav:
       - guides/training.md
       - guides/calibration.md
       - guides/validation.md
+      - guides/replay.md
       - guides/audit.md
       - guides/notebooks.md
       - guides/long-runs.md

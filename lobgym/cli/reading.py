@@ -23,7 +23,7 @@ Replay = Annotated[
     ),
 ]
 # An option takes one value, and a shell expands `--replay MSFT_*` to several.
-MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
+MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="FILES")]
 Symbol = Annotated[
     str | None, typer.Option(help="The symbol, if the files hold several.", rich_help_panel=_PANEL)
 ]
