@@ -9,7 +9,7 @@ OPEN = 36_000.0
 
 
 def table_of(book, rows, levels=3):
-    """An event table with ticks of 1, from an opening `book` and rows of (seconds, kind, side, price, size)."""
+    """An event table in ticks of 1, from an opening `book` and rows of (time, kind, side, price, size)."""
     book = {side: dict(queues) for side, queues in book.items()}
     price, size = book["bid"].popitem()
     records = []
@@ -47,7 +47,7 @@ def market(table):
 @pytest.fixture(scope="session")
 def random_table():
     def random_table(seed, count, levels, rough=False):
-        """Ten events a second. `rough` data has thin or empty sides, far prices, and rows that are missing."""
+        """Ten events a second. `rough` data has thin or empty sides, far prices, and missing rows."""
         rng, rows, time = np.random.default_rng(seed), [], 0.0
         start = {"bid": {50_000 - n: 300 for n in range(5)}, "ask": {50_001 + n: 300 for n in range(5)}}
         book, last = {side: dict(queues) for side, queues in start.items()}, 50_000
