@@ -1,1 +1,1 @@
-"""The compiled core, shared by every model. It imports numpy and numba only."""
+"""The compiled core, shared by every model. It needs numpy and numba only."""

@@ -109,6 +109,7 @@ def settle(exchange: Record, side: int) -> None:
         exchange.last_move = 2 * side - 1
     exchange.best[side] = level
     exchange.own_touch[side] = visible_own(exchange, side, level)
+    exchange.reached_zero |= (side == BID) & (level >= exchange.origin)
     if exchange.rules.kept_levels:
         move_edge(exchange, side, level + exchange.rules.kept_levels - 1, True)
 

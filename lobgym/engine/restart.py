@@ -125,6 +125,7 @@ def restart(
     _seed_all(exchange, key)
     open_market(state, tables, tape, origin, snapshots, books)
     exchange.events = exchange.voids = exchange.last_id = exchange.taped = 0
+    exchange.reached_zero = False
     ledger = exchange.ledger
     ledger.position = ledger.cash = ledger.taken = ledger.made = ledger.spread_paid = 0
     ledger.aggressive_orders = ledger.races_lost = ledger.market_volume = ledger.others_flow = 0

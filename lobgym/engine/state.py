@@ -97,6 +97,7 @@ EXCHANGE = np.dtype(
         ("market_rng", GENERATOR),
         ("last_move", "i8"),  # of the mid: 1 up, -1 down
         ("origin", "i8"),
+        ("reached_zero", "?"),  # whether the best bid has been at or below a price of 0
         ("last_id", "i8"),
         ("taped", "i8"),  # rows due on the tape, which may be more than it holds
         ("tape_levels", "i8"),

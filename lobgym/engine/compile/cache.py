@@ -1,52 +1,62 @@
 """The disk cache of compiled kernels.
 
 numba's own cache watches one file, so an edit to a helper would leave old code running. Here an entry's cache
-lives in a folder named by a hash of every source file that it reaches.
+lives in a folder named by a hash of every function and constant that it reaches.
 """
 
 import hashlib
 import os
-import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+
+from lobgym.engine.compile import internals
+from lobgym.engine.compile.frozen import code_hash
 
 
 def cached_dispatcher(function: Any, **options: Any) -> Any:
-    """`numba.njit(function)`, cached on disk wherever a folder can be written."""
-    home = _cached_source(function)
+    """`numba.njit(function)`, cached on disk wherever a folder can be written. It has a `code_hash`."""
+    frozen = code_hash(function)
+    home = _cached_source(Path(function.__code__.co_filename), frozen)
     if home is not None:
         function.__code__ = function.__code__.replace(co_filename=str(home))
     dispatcher = numba.njit(function, **options)
+    dispatcher.code_hash = frozen
     if home is not None:
         with suppress(RuntimeError):  # numba's own cache folder, if one is set, may be read-only
-            dispatcher._cache = _Cache(function)
+            if internals.AVAILABLE:
+                dispatcher._cache = _cache_class()(function)
+            else:
+                dispatcher = numba.njit(function, cache=True, **options)
+                dispatcher.code_hash = frozen
     return dispatcher
 
 
-class _Cache(FunctionCache):
-    """A damaged file or a full disk costs a compilation, and no more."""
+@cache
+def _cache_class() -> type:
+    class Cache(numba.core.caching.FunctionCache):
+        """A damaged file or a full disk costs a compilation, and no more."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # The public method first loads all of numba's library, which kernels do not call, for 0.4 s.
-            return self._load_overload(signature, context)
-        except Exception:
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                # The public method first loads all of numba's library, which kernels do not call, for 0.4 s.
+                return self._load_overload(signature, context)
+            except Exception:
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: Any, result: Any) -> None:
             with suppress(OSError):
-                self.flush()
-            return None
+                super().save_overload(signature, result)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, result)
+    return Cache
 
 
 def cache_root() -> Path:
@@ -70,42 +80,18 @@ def cached_array(name: str, dtype: np.dtype, compute: Callable[[], np.ndarray]) 
     return array
 
 
-def _reached(function: Any, seen: set[Any]) -> Iterator[str]:
-    """The modules of `function` and of all the compiled functions under it."""
-    seen.add(function)
-    yield function.__module__
-    for name in function.__code__.co_names:
-        callee = getattr(function.__globals__.get(name), "py_func", None)
-        if callee is not None and callee not in seen:
-            yield from _reached(callee, seen)
-
-
-def _cached_source(function: Any) -> Path | None:
-    """A copy of the function's file in its cache folder, or None where nothing can be written."""
+def _cached_source(source: Path, frozen: str) -> Path | None:
+    """A copy of an entry's file in its cache folder, or None where nothing can be written."""
+    compiler = numba.__version__, np.__version__, numba.config.BOUNDSCHECK, internals.AVAILABLE
     try:
-        source = Path(function.__code__.co_filename)
-        files = {source, *Path(__file__).parents[1].rglob("*.py")}
-        for name in set(_reached(function, set())):
-            module = sys.modules[name]
-            # Constants and record types come from the modules that it imports from.
-            for origin in (module, *_imported_by(module)):
-                files.add(Path(origin.__file__ or ""))
-        digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-        for content in sorted(file.read_bytes() for file in files):
-            digest.update(content)
-        home = cache_root() / digest.hexdigest()[:20] / source.name
-        (home.parent / "__pycache__").mkdir(parents=True, exist_ok=True)
+        home = cache_root() / hashlib.sha256(f"{compiler} {frozen}".encode()).hexdigest()[:20] / source.name
         if not home.exists():
+            content = source.read_bytes()
+            home.parent.mkdir(parents=True, exist_ok=True)
             scratch = home.with_suffix(f".{os.getpid()}")
-            scratch.write_bytes(source.read_bytes())
+            scratch.write_bytes(content)
             scratch.replace(home)
-    except (OSError, RuntimeError, KeyError, TypeError):
+        (home.parent / "__pycache__").mkdir(exist_ok=True)
+    except (OSError, RuntimeError):
         return None
     return home if os.access(home.parent / "__pycache__", os.W_OK) else None
-
-
-@cache
-def _imported_by(module: ModuleType) -> list[ModuleType]:
-    lines = Path(module.__file__ or "").read_text(encoding="utf-8").splitlines()
-    names = (line.split()[1] for line in lines if line.startswith("from lobgym."))
-    return [sys.modules[name] for name in names if name in sys.modules]

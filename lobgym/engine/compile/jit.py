@@ -14,13 +14,25 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from lobgym.engine.compile import internals
 from lobgym.engine.compile.cache import cached_dispatcher
-from lobgym.engine.compile.fragments import fragment
+from lobgym.engine.compile.notice import announce_first_compilation
+from lobgym.errors import LobgymError
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if internals.AVAILABLE:
+    from lobgym.engine.compile.fragments import fragment
+
+    # Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+else:
+
+    def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
+        return numba.njit(function, forceinline=always_inline, **_OPTIONS)
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 _ENTRIES: dict[tuple[object, object], Any] = {}
 
@@ -55,14 +67,27 @@ def entry(function: Function, *providers: ModuleType) -> Function:
     """`function` compiled with the hooks of a model's kernel and then of a task. It releases the GIL."""
     key = function, providers
     if key not in _ENTRIES:
+        if numba.config.DISABLE_JIT:
+            raise LobgymError(
+                "NUMBA_DISABLE_JIT is set, but lobgym's kernels run only when compiled: unset it. "
+                "To debug a kernel, set NUMBA_BOUNDSCHECK=1 instead."
+            )
         with _LOCK:
+            announce_first_compilation()
             copy = _bound_copy(getattr(function, "py_func", function), providers)
             _ENTRIES.setdefault(key, cached_dispatcher(copy, nogil=True, **_OPTIONS))
     return cast(Function, _ENTRIES[key])
 
 
+def entry_hash(function: Callable[..., Any], *providers: ModuleType) -> str:
+    """Identifies the code of an entry, without compiling it."""
+    return cast(Any, entry(function, *providers)).code_hash
+
+
 def without_type_lookup(compiled: Any, arguments: tuple[Any, ...]) -> Any:
     """An entry's machine code, for arguments that always have these types. A lookup is a third of a step."""
+    if not internals.AVAILABLE:
+        return compiled
     if not compiled.overloads:
         compiled.compile(tuple(map(numba.typeof, arguments)))
     return next(iter(compiled.overloads.values())).entry_point

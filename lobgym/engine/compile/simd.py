@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
@@ -159,7 +158,7 @@ def first_above(typing: Any, lanes: Any, level: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         above = builder.fcmp_ordered(">", args[0], _spread(context, builder, args[1], level))
         mask = builder.bitcast(above, ir.IntType(WIDTH))
-        return builder.zext(builder.cttz(mask, cgutils.false_bit), cgutils.intp_t)
+        return builder.zext(builder.cttz(mask, ir.IntType(1)(0)), context.get_value_type(types.intp))
 
     return types.intp(LANES, level), build
 
