@@ -16,6 +16,7 @@ import cloudpickle
 
 from lobgym.agents.baseline import Baseline, Random, Rule
 from lobgym.agents.execution import EXECUTION_RULES
+from lobgym.agents.market_making import MARKET_MAKING_RULES
 from lobgym.agents.policies import load_policy
 from lobgym.agents.trading import TRADING_RULES
 from lobgym.errors import LobgymError, unknown
@@ -24,7 +25,7 @@ from lobgym.tasks.base import Task
 from lobgym.tasks.config import own_market
 from lobgym.tasks.registry import make_task
 
-_RULES = {"Execution": EXECUTION_RULES, "Trading": TRADING_RULES}
+_RULES = {"Execution": EXECUTION_RULES, "Trading": TRADING_RULES, "MarketMaking": MARKET_MAKING_RULES}
 _SHIPPED_POLICY = "ppo"
 _POLICY_SUFFIXES = (".zip", ".npz")
 _OUTSIDE_BRACKETS = r"(?![^\[{]*[\]}])"

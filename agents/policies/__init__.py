@@ -64,9 +64,11 @@ def _shipped_file(task: Task | None, trained_on: str | None) -> Path:
     else:
         raise LobgymError(f"say which ppo with trained_on: {', '.join(shipped())}")
     if env_id not in shipped():
+        alike = ", ".join(other for other in shipped() if task_name(other) == task_name(env_id))
+        borrow = f", or borrow one with ppo:trained_on=ID from: {alike}" if alike else ""
         raise LobgymError(
-            f"no ppo policy ships for {env_id}. Train one with `lobgym train {env_id} --out policy.zip`, "
-            f"or borrow one with ppo:trained_on=ID from: {', '.join(shipped()) or 'none'}."
+            f"no ppo policy ships for {env_id}. "
+            f"Train one with `lobgym train {env_id} --out policy.zip`{borrow}."
         )
     with_signal = shipped()[env_id].with_suffix(".alpha.npz")
     if task is not None and "signal" in task.observation_names and with_signal.exists():

@@ -1,17 +1,11 @@
 """What Python asks of one market. The requests share one entry, which is compiled once."""
 
-from typing import Any
-
 import numpy as np
 
 from lobgym.engine.compile.jit import per_model
-from lobgym.engine.gateway import cancel, send, travel
+from lobgym.engine.gateway import deliver
 from lobgym.engine.loop import NO_THRESHOLD, run
-from lobgym.engine.own_orders import slot_of
 from lobgym.engine.restart import restart
-from lobgym.engine.state import FAR
-
-ADVANCE, SEND, SEND_AND_REST, CANCEL_ORDER = range(4)
 
 
 @per_model
@@ -31,23 +25,10 @@ def restart_all(
 
 @per_model
 def call(
-    states: np.ndarray,
-    tables: np.ndarray,
-    tape: np.ndarray,
-    what: int,
-    until: float,
-    count: int,
-    side: int,
-    level: int,
-) -> Any:
-    """`count` is a number of events, an order's size or an order's id."""
-    state = states[0]
-    if what == ADVANCE:
-        run(state, tables[0], tape, until, count, NO_THRESHOLD)
-    elif what == CANCEL_ORDER:
-        travel(state, tables[0], tape)
-        slot = slot_of(state.exchange, count)
-        if slot >= 0:
-            cancel(state, tables[0], tape, slot, state.exchange.orders[slot].left)
+    states: np.ndarray, tables: np.ndarray, tape: np.ndarray, until: float, events: int, messages: np.ndarray
+) -> None:
+    """Deliver `messages` or, if there are none, let the market run."""
+    if len(messages):
+        deliver(states[0], tables[0], tape, messages)
     else:
-        send(state, tables[0], tape, side, level, count, what == SEND_AND_REST, FAR)
+        run(states[0], tables[0], tape, until, events, NO_THRESHOLD)

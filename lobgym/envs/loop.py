@@ -1,4 +1,4 @@
-"""The episode loop, and the six hooks through which it drives a task.
+"""The episode loop, and the hooks through which it drives a task.
 
 Every episode ends at a target position. Whatever is missing at the deadline is traded with a market order.
 """
@@ -42,6 +42,17 @@ def reward(exchange: Record, episode: Record) -> Any:
 @task_hook
 def done(exchange: Record, episode: Record) -> Any:
     """Whether the episode is over before its deadline."""
+
+
+@task_hook
+def close(state: Record, tables: Record, tape: np.ndarray, episode: Record) -> None:
+    """Trade to the target at the deadline. This default suits a task whose resting orders lead toward it."""
+    gap = episode.target - state.exchange.ledger.position
+    if gap:
+        side, sign = (BID, 1) if gap > 0 else (ASK, -1)
+        forced = send(state, tables, tape, side, AT_MARKET, abs(gap), False, sign * episode.target)
+        episode.outcome.forced = forced
+        cancel_down_to(state, tables, tape, 0)
 
 
 @task_hook
@@ -122,11 +133,8 @@ def _step(
     gap = episode.target - ledger.position
     squared = (exposure**2 + (gap / episode.size) ** 2) / 2
     penalty = plan.risk_aversion * squared * (exchange.time - since) / plan.horizon
-    if over and gap:
-        side, sign = (BID, 1) if gap > 0 else (ASK, -1)
-        forced = send(state, tables, tape, side, AT_MARKET, abs(gap), False, sign * episode.target)
-        episode.outcome.forced = forced
-        cancel_down_to(state, tables, tape, 0)
+    if over:
+        close(state, tables, tape, episode)
     score = reward(exchange, episode)
     episode.reward, episode.score = score - episode.score - penalty, score
     episode.outcome.risk_penalty += penalty

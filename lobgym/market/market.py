@@ -1,12 +1,14 @@
 """A market to step by hand."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lobgym.engine.calls import ADVANCE, CANCEL_ORDER, SEND, SEND_AND_REST, call
-from lobgym.engine.gateway import AT_MARKET
+from lobgym.engine.calls import call
+from lobgym.engine.gateway import AT_MARKET, CANCEL_ALL, CANCEL_ONE, IMMEDIATE, LIMIT, MESSAGE, POST_ONLY
 from lobgym.engine.state import ASK, BID, MAX_OPEN_ORDERS, TRADE
 from lobgym.engine.tape import ALL_ROWS, OWN_ROWS
 from lobgym.errors import LobgymError, number, whole_number
@@ -28,6 +30,8 @@ _EVENTS_PER_CALL = 2_000_000  # so that Ctrl-C is heard
 _LOGGED_EVENTS_PER_CALL = 20_000
 _ROUNDING_SECONDS = 1e-6
 _ORDER_COLUMNS = ("id", "time", "side", "price", "size", "filled", "average_price", "status")
+_NO_MESSAGES = np.zeros(0, MESSAGE)
+_Message = tuple[int, int, int, int]  # the first four fields of MESSAGE
 
 
 class Market(MarketView):
@@ -57,6 +61,7 @@ class Market(MarketView):
     """
 
     _log: Log
+    _outbox: list[tuple[_Message, Order | None]] | None = None  # a list inside `together`
 
     def __init__(
         self, market: MarketLike, seed: int | None = None, *, log: bool | int = False, **options: Any
@@ -86,6 +91,8 @@ class Market(MarketView):
         """
         if (seconds is None) == (events is None):
             raise LobgymError("give either seconds or events")
+        if self._outbox is not None:
+            raise LobgymError("the market cannot advance inside together(): end the block first")
         until = np.inf if seconds is None else self.time + number("seconds", seconds, 0, MAX_SECONDS)
         last = np.inf if events is None else self.event_count + whole_number("events", events, 0, MAX_EVENTS)
         batch = _LOGGED_EVENTS_PER_CALL if self._log.levels else _EVENTS_PER_CALL
@@ -96,20 +103,25 @@ class Market(MarketView):
             self.time < until or self.simulator.exchange["next_time"] <= until
         ):
             before = self.event_count
-            self._call(ADVANCE, min(until, self.time + patience), int(min(batch, last - before)))
+            self._call(_NO_MESSAGES, min(until, self.time + patience), int(min(batch, last - before)))
             if events is not None and self.event_count == before:
                 raise LobgymError(f"no event came in {patience:.3g} seconds: the market stands still")
 
-    def buy(self, size: int, price: float | None = None, *, ioc: bool = False) -> Order:
+    def buy(
+        self, size: int, price: float | None = None, *, ioc: bool = False, post_only: bool = False
+    ) -> Order:
         """Send a market order, or a limit order at `price`, and return when it has reached the exchange.
 
         `ioc` drops what does not fill at once. An own order in its way is cancelled, not traded with.
+        A `post_only` order never takes liquidity: if it would cross on arrival, it is "rejected".
         """
-        return self._send(BID, size, price, ioc)
+        return self._send(BID, size, price, ioc, post_only)
 
-    def sell(self, size: int, price: float | None = None, *, ioc: bool = False) -> Order:
+    def sell(
+        self, size: int, price: float | None = None, *, ioc: bool = False, post_only: bool = False
+    ) -> Order:
         """As `buy`."""
-        return self._send(ASK, size, price, ioc)
+        return self._send(ASK, size, price, ioc, post_only)
 
     def cancel(self, order: Order) -> None:
         """Cancel what is left of an order once the message arrives. Nothing happens to one that is done.
@@ -121,12 +133,39 @@ class Market(MarketView):
         ours = self._orders[order.id - 1] if order.id <= len(self._orders) else None
         if ours is None or any(getattr(ours, name) != getattr(order, name) for name in _ORDER_COLUMNS[:5]):
             raise LobgymError(f"order {order.id} belongs to another market")
-        if ours.status == "open":
-            self._call(CANCEL_ORDER, count=ours.id)
+        if ours.status in ("open", "pending"):
+            self._queue((CANCEL_ONE, 0, 0, ours.id))
+
+    def cancel_all(self) -> None:
+        """Cancel every open order with one message. They can still fill while it travels."""
+        if self._open:
+            self._queue((CANCEL_ALL, 0, 0, 0))
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Send the orders and cancellations of a `with` block in one latency, when the block ends.
+
+        They arrive in the order given. Until then the market stands still and the orders are "pending".
+        If the block raises an exception, nothing is sent.
+        """
+        if self._outbox is not None:  # an outer block sends them
+            yield
+            return
+        outbox = self._outbox = []
+        try:
+            yield
+            if outbox:
+                self._deliver(outbox)
+        finally:
+            self._outbox = None
+            for _, order in reversed(outbox):
+                if order and order.id > self.simulator.exchange["last_id"]:  # it never arrived: free its id
+                    del self._orders[-1], self._open[order.id]
+                    order.status = "cancelled"
 
     def open_orders(self) -> list[Order]:
         """The orders that rest in the book, oldest first."""
-        return list(self._open.values())
+        return [order for order in self._open.values() if order.status == "open"]
 
     def orders(self) -> "pd.DataFrame":
         """Every order sent so far, with the fields of `Order`."""
@@ -165,37 +204,46 @@ class Market(MarketView):
             own = int(ledger["taken"] + ledger["made"])
             self._warned_of_size = warn_if_large("own trading", own, volume, seconds)
 
-    def _send(self, side: int, size: object, price: float | None, ioc: bool) -> Order:
-        venue, ledger = self.simulator.venue, self.simulator.exchange["ledger"]
+    def _send(self, side: int, size: object, price: float | None, ioc: bool, post_only: bool) -> Order:
+        venue = self.simulator.venue
         shares = venue.shares("size", size)
         level = AT_MARKET if price is None else (venue.ticks(price) - self._origin) * (2 * side - 1)
         stays = price is not None and not ioc
+        if post_only and not stays:
+            raise LobgymError("a post_only order must rest: give it a price, and no ioc")
         if stays and len(self._open) >= MAX_OPEN_ORDERS:
             raise LobgymError(f"at most {MAX_OPEN_ORDERS} orders can be open: cancel one first")
         limit = None if price is None else self._price(side, level)
         order = Order(len(self._orders) + 1, self.time, TRADER_SIDES[side], shares, limit, self)
-        self._orders.append(order)
-        self._open[order.id] = order
-        lost = int(ledger["races_lost"])
-        try:
-            self._call(SEND_AND_REST if stays else SEND, count=shares, side=side, level=level)
-        except BaseException:
-            if self.simulator.exchange["last_id"] < order.id:  # it never arrived, so its id is still free
-                del self._orders[-1], self._open[order.id]
-            raise
-        if ledger["races_lost"] > lost and order.status != "open":
-            order.status = "lost"
+        self._queue((POST_ONLY if post_only else LIMIT if stays else IMMEDIATE, side, level, shares), order)
         return order
 
-    def _call(self, what: int, until: float = 0.0, count: int = 0, side: int = 0, level: int = 0) -> None:
+    def _queue(self, message: _Message, order: Order | None = None) -> None:
+        if self._outbox is None:
+            with self.together():
+                return self._queue(message, order)
+        self._outbox.append((message, order))
+        if order:
+            self._orders.append(order)
+            self._open[order.id] = order
+
+    def _deliver(self, outbox: list[tuple[_Message, Order | None]]) -> None:
+        blank = (0,) * (len(MESSAGE) - 4)
+        messages = np.array([message + blank for message, _ in outbox], MESSAGE)
+        self._call(messages)
+        for (message, order), failed in zip(outbox, messages["failed"].tolist(), strict=True):
+            if order and failed and order.status != "open":
+                order.status = "rejected" if message[0] == POST_ONLY else "lost"
+
+    def _call(self, messages: np.ndarray, until: float = 0.0, events: int = 0) -> None:
         simulator = self.simulator
         kernel = simulator.venue.compiled(call)
         if not self._open and not self._log.levels:  # nothing can reach the tape
-            kernel(simulator.states, simulator.tables, simulator.tape, what, until, count, side, level)
+            kernel(simulator.states, simulator.tables, simulator.tape, until, events, messages)
             return
         before = simulator.states.view(np.uint8).copy()
         try:
-            rows = simulator.taped(kernel, what, until, count, side, level)
+            rows = simulator.taped(kernel, until, events, messages)
             fills = rows[(rows["kind"] == TRADE) & (rows["order"] != 0)]
             self._log.add(rows)
         except BaseException:  # Ctrl-C is heard as the kernel returns, before the orders know of their fills
@@ -214,3 +262,7 @@ class Market(MarketView):
         for order_id in self._open.keys() - set(exchange["orders"]["id"][: exchange["open_count"]].tolist()):
             order = self._open.pop(order_id)
             order.status = "filled" if order.filled == order.size else "cancelled"
+        for order in reversed(self._open.values()):
+            if order.status == "open":
+                break
+            order.status = "open"

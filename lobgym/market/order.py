@@ -20,8 +20,9 @@ class Order:
     """None for a market order."""
     _market: MarketView = field(repr=False)
     filled: int = 0
-    status: Literal["open", "filled", "cancelled", "lost"] = "open"
-    """"cancelled" may follow some fills, as with an immediate-or-cancel order. "lost" is a lost race."""
+    status: Literal["pending", "open", "filled", "cancelled", "lost", "rejected"] = "pending"
+    """"cancelled" may follow some fills, as with an immediate-or-cancel order. "lost" is a lost race,
+    and "rejected" a post-only order that would have crossed. "pending" waits inside `Market.together`."""
     _value: int = field(default=0, repr=False)  # ticks x shares
 
     @property

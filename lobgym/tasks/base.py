@@ -50,6 +50,10 @@ class Task:
     """The entries of the observation that the hook `observe` writes."""
     own_info: ClassVar[tuple[str, ...]]
     """The entries of the last `info` that the hook `report` writes."""
+    own_counts: ClassVar[tuple[str, ...]] = ()
+    """More such entries, which are whole numbers."""
+    episode_fields: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """State that the hooks keep during an episode, by name and numpy type. The hook `begin` resets it."""
     plan_fields: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Constants for the hooks, by name and numpy type. `plan_for` gives their values."""
     menu: ClassVar[np.ndarray]
@@ -104,7 +108,7 @@ class Task:
 
     @property
     def record_types(self) -> tuple[np.dtype, np.dtype]:
-        return record_types(self.plan_fields, self.own_info)
+        return record_types(self.plan_fields, self.episode_fields, self.own_info, self.own_counts)
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (len(self.observation_names),), np.float32)

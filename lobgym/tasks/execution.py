@@ -14,6 +14,7 @@ from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import FAR, MAX_OPEN_ORDERS
 from lobgym.market.venue import Venue
+from lobgym.tasks.actions import ticks_better
 from lobgym.tasks.base import MAX_STEPS, Task, TaskOptions, checked_range
 from lobgym.tasks.observations import FIRST_OWN_FEATURE, side_of, squash
 from lobgym.tasks.records import UPDATE
@@ -142,16 +143,14 @@ def _decode(exchange: Record, plan: Record, episode: Record, action: np.ndarray)
     touch = best_of_others(exchange, side)
     room = touch + exchange.best[1 - side] - 1  # free ticks inside the spread
     if plan.in_shares:
-        take, rest, better = action[0], action[1], np.rint(min(max(action[2], -1e6), 1e6))
+        take, rest = action[0], action[1]
     else:
         pace, most = _pace(exchange, plan, episode), plan.max_pace * episode.size / plan.steps
-        urge, offset = min(max(action[0], -1.0), 1.0), min(max(action[2], -1.0), 1.0)
+        urge = min(max(action[0], -1.0), 1.0)
         take = pace + urge * (max(most, plan.max_pace * pace) - pace if urge > 0 else pace)
         rest = min(max(action[1], 0.0), 1.0) * max(most, 1.0)
-        reach = room if offset > 0 else plan.deep
-        better = np.sign(offset) * min(int(abs(offset) * (reach + 1)), reach)
     taken = int(min(take, left) + 0.5)
-    return taken, int(min(rest, left - taken) + 0.5), touch - min(int(better), room)
+    return taken, int(min(rest, left - taken) + 0.5), touch - min(ticks_better(plan, action[2], room), room)
 
 
 @per_model

@@ -54,10 +54,16 @@ _COSTS = ("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penal
 
 
 @cache  # numba knows a record type by identity
-def record_types(plan_fields: Sequence[Any], info_names: Sequence[str]) -> tuple[np.dtype, np.dtype]:
+def record_types(
+    plan_fields: Sequence[Any],
+    episode_fields: Sequence[Any],
+    info_names: Sequence[str],
+    counts: Sequence[str],
+) -> tuple[np.dtype, np.dtype]:
     """The plan and the episode of a task with these fields of its own."""
-    names = (*info_names, *_COUNTS, *_COSTS)
-    outcome = np.dtype([(name, "i8" if name in _COUNTS else "f8") for name in names], align=True)
+    counts = (*counts, *_COUNTS)
+    names = (*info_names, *counts, *_COSTS)
+    outcome = np.dtype([(name, "i8" if name in counts else "f8") for name in names], align=True)
     return np.dtype([*_PLAN, *plan_fields], align=True), np.dtype(
-        [*_EPISODE, ("outcome", outcome)], align=True
+        [*_EPISODE, *episode_fields, ("outcome", outcome)], align=True
     )

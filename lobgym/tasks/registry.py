@@ -6,9 +6,10 @@ from typing import Any
 from lobgym.tasks.base import Task
 from lobgym.tasks.execution import Execution
 from lobgym.tasks.ids import full_id, task_name
+from lobgym.tasks.market_making import MarketMaking
 from lobgym.tasks.trading import Trading
 
-TASKS: dict[str, type[Task]] = {"Execution": Execution, "Trading": Trading}
+TASKS: dict[str, type[Task]] = {"Execution": Execution, "Trading": Trading, "MarketMaking": MarketMaking}
 
 
 def make_task(env_id: str, keywords: Mapping[str, Any]) -> Task:
