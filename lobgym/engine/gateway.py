@@ -15,7 +15,6 @@ from lobgym.engine.quotes import best_quote, imbalance
 from lobgym.engine.rng import Record, halves, uniform
 from lobgym.engine.state import (
     ADD,
-    BID,
     CANCEL,
     FAR,
     FILL_BINS,
