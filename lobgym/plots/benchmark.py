@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lobgym.display.figure import ShownFigure, checked_table, literal, saved
+from lobgym.display.reward_split import split_for
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 
 _WIDTH = 10.0
 _REWARD = "mean reward, ticks (higher is better)"
-_PARTS = {"spread_cost_ticks": "spread", "drift_cost_ticks": "drift", "fee_cost_ticks": "fees"}
 _LINE_STYLES = ("-", "--", ":", "-.")
 
 
@@ -34,11 +34,13 @@ def comparison(summary: pd.DataFrame, *, path: PathLike | None = None) -> Figure
 
 def costs(summary: pd.DataFrame) -> Figure:
     figure, (axes,) = _row_per_agent(summary["agent"], 1, 0.5)
-    for order, (name, label) in enumerate(_PARTS.items()):
-        axes.barh(np.arange(len(summary)) + 0.26 * (order - 1), summary[name], 0.25, label=label)
+    split = split_for(summary)
+    height = 0.78 / len(split.parts)
+    for order, (label, ticks) in enumerate(split.of(summary).items()):
+        axes.barh(np.arange(len(summary)) + height * (order + 0.5) - 0.39, ticks, 0.96 * height, label=label)
     axes.axvline(0, color="grey", lw=0.8)
-    axes.set_title("Cost decomposition", loc="left")
-    axes.set_xlabel("mean cost, ticks")
+    axes.set_title(split.title, loc="left")
+    axes.set_xlabel("ticks")
     figure.legend(frameon=False, loc="outside right upper")
     return figure
 

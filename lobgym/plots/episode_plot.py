@@ -1,4 +1,4 @@
-"""One episode: the quotes, own fills and lost races, and the inventory against its schedule."""
+"""One episode: the quotes, own orders, fills and lost races, and the inventory against its schedule."""
 
 import os
 from typing import Any
@@ -33,7 +33,7 @@ def episode(
     path: PathLike | None = None,
     **options: Any,
 ) -> Figure:
-    """Plot the quotes, own fills and lost races, and the inventory against its schedule.
+    """Plot the quotes, own orders, fills and lost races, and the inventory with its schedule or limit.
 
     Args:
         source: An environment or a `Market` made with `log=True`, or an environment's id.
@@ -54,6 +54,7 @@ def episode(
     events, fills = view.events(), view.fills()
     figure, (above, below) = stacked_axes([3.4, 1.9])
     _draw_quotes(above, view, events)
+    _draw_resting(above, events, fills, view.time)
     _draw_fills(above, fills)
     _draw_inventory(below, view, fills)
     figure.suptitle(literal(_headline(view, agent) if title is None else title), x=0.01, ha="left")
@@ -113,6 +114,25 @@ def _draw_quotes(axes: Any, view: LobEnv | Market, events: pd.DataFrame) -> None
     if len(lost):
         mids = ((bids + asks) / 2)[np.maximum(np.searchsorted(times, lost, side="right") - 1, 0)]
         axes.scatter(lost, mids, 36, _RED, marker="x", lw=1.5, zorder=4, label="lost race")
+
+
+def _draw_resting(axes: Any, events: pd.DataFrame, fills: pd.DataFrame, end: float) -> None:
+    """A bar at each price, for as long as own shares rest there."""
+    messages = events[events["own"] & (events["kind"] != "trade")]
+    for side, trader_side in (("bid", "buy"), ("ask", "sell")):
+        sent, hit = (
+            messages[messages["side"] == side],
+            fills[fills["passive"] & (fills["side"] == trader_side)],
+        )
+        if sent.empty:
+            continue
+        times, prices = (np.r_[sent[name], hit[name]] for name in ("time", "price"))
+        changes = np.r_[np.where(sent["kind"] == "add", sent["size"], -sent["size"]), -hit["size"]]
+        rows = pd.DataFrame({"time": times, "price": prices, "change": changes}).sort_values("time")
+        at_price = rows.groupby("price")
+        rows = rows.assign(until=at_price["time"].shift(-1, fill_value=end))[at_price["change"].cumsum() > 0]
+        style = {"color": COLOURS[side], "lw": 4, "alpha": 0.4}
+        axes.hlines(rows["price"], rows["time"], rows["until"], **style, label=f"own {side}")
 
 
 def _draw_fills(axes: Any, fills: pd.DataFrame) -> None:

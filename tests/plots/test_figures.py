@@ -137,3 +137,19 @@ def test_a_market_is_plotted_from_its_start():
 def test_bad_input_is_named(plot, cause):
     with pytest.raises(LobgymError, match=cause):
         plot()
+
+
+def test_own_quotes_are_drawn_for_as_long_as_they_rest():
+    env = gymnasium.make("lobgym/QR-MarketMaking-v0", log=True, horizon=100, steps=100, wake="timer")
+    env.reset(seed=0), env.action_space.seed(0)
+    resting = {}
+    for _ in range(99):
+        env.step(env.action_space.sample())
+        resting[env.unwrapped.time - 1e-9] = env.unwrapped.book().query("own > 0")
+    parts = drawn(plots.episode(env))
+    assert len(env.unwrapped.fills()) > 0
+    for side in ("bid", "ask"):
+        bars = parts[f"own {side}"].get_segments()
+        for time, book in resting.items():
+            shown = [price for (start, price), (end, _) in bars if start <= time < end]
+            assert shown == book["price"][book["side"] == side].tolist()

@@ -59,6 +59,7 @@ def command(
 ) -> None:
     """Compare agents on the same episodes: means, intervals, paired differences and costs."""
     from lobgym.agents.lookup import split_names
+    from lobgym.display.reward_split import split_for
     from lobgym.studies import benchmark as study
     from lobgym.studies.benchmark.entries import labelled
     from lobgym.studies.benchmark.report import (
@@ -99,7 +100,7 @@ def command(
             print_json(summary, **summary.attrs)
         else:
             print_table(reward_table(summary), found.title, FORMATS)
-            print_table(cost_table(summary), "\nMean costs", FORMATS)
+            print_table(cost_table(summary), f"\n{split_for(summary).title}", FORMATS)
             print(f"\n{legend(summary)}")
     if out:
         print(f"Wrote {', '.join(map(str, out))}.", file=sys.stderr)

@@ -4,14 +4,16 @@ from functools import partial
 
 import pandas as pd
 
+from lobgym.display.reward_split import COSTS, PROFITS, split_for
 from lobgym.studies.report import Report, Section
 
 FILE_FORMATS = ("csv", "parquet", "json", "html", "image")
-_COSTS = {"spread_cost_ticks": "spread", "drift_cost_ticks": "drift", "fee_cost_ticks": "fees"}
 _DETAILS = {"risk_penalty": "risk penalty", "passive_share": "passive", "races_lost": "races lost"}
 _DETAILS |= {"beyond_depth": "shares past depth"}
-_IN_TICKS = ("mean", "±", "std", "tail cost", "difference", "± paired", "risk penalty", *_COSTS.values())
-FORMATS = dict.fromkeys(_IN_TICKS, "{:z.3f}")
+_QUOTING_DETAILS = {"filled": "shares filled", "inventory_rms": "RMS inventory"}
+_IN_TICKS = ("mean", "±", "std", "tail cost", "difference", "± paired", "risk penalty")
+FORMATS = dict.fromkeys([*_IN_TICKS, *COSTS.parts, *PROFITS.parts], "{:z.3f}")
+FORMATS |= dict.fromkeys(_QUOTING_DETAILS.values(), "{:,.1f}")
 FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}", "shares past depth": "{:,.1f}"}
 
 
@@ -73,11 +75,15 @@ def reward_table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def cost_table(summary: pd.DataFrame) -> pd.DataFrame:
-    names = {name: shown for name, shown in (_COSTS | _DETAILS).items() if name in summary}
+    split = split_for(summary)
+    names = {name: shown for name, shown in _DETAILS.items() if name in summary}
+    if split is PROFITS:
+        names.pop("races_lost", None)  # quotes never race
+        names |= _QUOTING_DETAILS
     for name in ("risk_penalty", "beyond_depth"):
         if name in names and not summary[name].any():
             del names[name]
-    return _keys(summary).join(summary[list(names)].rename(columns=names))
+    return _keys(summary).assign(**split.of(summary)).join(summary[list(names)].rename(columns=names))
 
 
 def _keys(summary: pd.DataFrame) -> pd.DataFrame:
@@ -93,17 +99,13 @@ def _sections(summary: pd.DataFrame, episodes: pd.DataFrame | None) -> list[Sect
         sections = []
         rewards = [plots.comparison(summary), plots.distributions(episodes)]
         costs = [plots.costs(summary)]
-    parts = (
-        "Mean costs in the same ticks. Spread is the fill price relative to the mid at the time, and is "
-        "negative for passive fills. Drift is the mid's move, own impact included. Passive is the fraction "
-        "filled by limit orders. Races lost is the mean count per episode."
-    )
+    split = split_for(summary)
     settings = {f"agent {label}": text for label, text in summary.attrs.get("agents", {}).items()}
     settings |= summary.attrs["settings"] | {"lobgym version": summary.attrs["version"]}
     listed = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
     return [
         *sections,
         Section("Rewards", legend(summary), reward_table(summary), rewards, FORMATS),
-        Section("Costs", parts, cost_table(summary), costs, FORMATS),
+        Section(split.title, split.note, cost_table(summary), costs, FORMATS),
         Section("Settings", table=listed),
     ]

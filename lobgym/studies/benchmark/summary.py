@@ -13,6 +13,7 @@ from lobgym.studies.benchmark.overlap import WINDOW, overlapping_stderr
 _AVERAGED = (
     *("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty"),
     *("passive_share", "races_lost", "aggressive_orders", "shortfall_bps", "vwap_slippage_bps", "pnl"),
+    *("spread_earned_ticks", "adverse_selection_ticks", "inventory_pnl_ticks", "inventory_rms", "filled"),
     "beyond_depth",
 )
 
