@@ -6,20 +6,21 @@ import pandas as pd
 import pytest
 
 import lobgym
-from lobgym.calibration.moments import moment_sums, moments_from
 from lobgym.calibration.qr.likelihood import impact_state, most_likely
 from lobgym.calibration.qr.mixtures import GAP_BINS, fit_mixtures, gap_bins, latency_mode
-from lobgym.calibration.qr.refine import simulated_moments, tilted
-from lobgym.calibration.qr.transitions import transitions
+from lobgym.calibration.qr.refine import tilted
+from lobgym.calibration.qr.targets import Measures, simulated
+from lobgym.calibration.qr.transitions import Projection, transitions
 from lobgym.calibration.source import Source
 from lobgym.data.writers import write_table
 from lobgym.errors import LobgymError
 from lobgym.models import load_market
-from lobgym.models.qr.parameters import ADD_1, CANCEL_2, CREATE, QR, TRADE
+from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CANCEL_2, CANCEL_ALL, CREATE, QR, TRADE, TRADE_ALL
 
 MSFT = "lobster/MSFT_2012-06-21_34200000_37800000_message_10.csv.gz"
 JUDGED = ("best_queue", "volume_per_hour", "mid_changes_per_hour", "volatility_60s_ticks")
-QUICK = {"method": "counted", "m": 0, "effort": 0.01, "components": 2}
+BOUNDS = {"markout_1s": 0.1, "post_then_cross_10s": 0.06}  # ticks
+QUICK = {"method": "counted", "m": 0, "effort": 0.01, "components": 2, "flow_seconds": 0}
 LEAN = np.linspace(-1, 1, 21)
 
 
@@ -66,6 +67,10 @@ def test_transitions_of_a_hand_worked_book():
     assert events.gap.tolist() == [1, 2, 1, 0.5]
     assert events.wide.tolist() == [False, False, True, False]
     assert events.ask_size.tolist() == [200, 200, 400, 400]
+    kinds, sizes = Projection(50, False, clearing=True).kinds_and_sizes(events)
+    assert (kinds.tolist(), sizes.tolist()) == ([CANCEL_2, TRADE_ALL, CREATE, ADD_1], [50, 0, 20, 30])
+    assert events.flow_bins(1.0).tolist() == [2, 2, 3, 3]  # the flow is 0, 0, 1 and 1/e
+    assert events.flow_bins(0.5).tolist() == [2, 2, 3, 2]
     assert as_paper.size.tolist() == [50, 200, 50]
     assert impact_state(events, 50, 1.0, 1.5) == pytest.approx([0, 0, 2 * 2**-1.5, 2 * 2.5**-1.5], abs=0.01)
 
@@ -75,15 +80,48 @@ def test_counting_recovers_the_tables(table):
     assert (fitted.tick_size, fitted.lot_size) == (0.05, 10)
     events = transitions(table, as_paper=False)
     assert fitted.provenance["statistics"]["events"] == len(events.time)
-    truth, found = (model.both_sides(model.probabilities)[0, ..., 0, :] for model in (toy(), fitted))
-    common = slice(3, 18)  # the imbalances that this market visits often
-    assert np.median(found, axis=(0, 1))[common] == pytest.approx(truth[0, 0, common], abs=0.02)
-    slope = np.polyfit(LEAN[common], found[..., TRADE].mean(axis=(0, 1))[common], 1)[0]
-    assert slope == pytest.approx(-0.03, rel=0.15)
-    assert np.median(np.reshape(fitted.mean_gaps, (2, -1, 6))[0, :, ADD_1]) == pytest.approx(0.5, rel=0.03)
+    truth, found = (
+        model.both_sides(model.probabilities).reshape(-1, 2, model.event_count)[:, 0][
+            Projection.of(model).cells(events)[~events.wide]
+        ]
+        for model in (toy(), fitted)
+    )
+    found[:, [TRADE, CANCEL_1]] += found[:, [TRADE_ALL, CANCEL_ALL]]
+    assert np.abs(found[:, :TRADE_ALL] - truth).mean(axis=0).max() < 0.005
+    imbalance = ((events.bid_size - events.ask_size) / (events.bid_size + events.ask_size))[~events.wide]
+    slopes = [np.polyfit(imbalance, table[:, TRADE], 1)[0] for table in (found, truth)]
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.15)
+    assert np.median(np.reshape(fitted.mean_gaps, (2, -1, 8))[0, :, ADD_1]) == pytest.approx(0.5, rel=0.03)
     statistics = fitted.provenance["statistics"]
     assert min(statistics["bic"], key=statistics["bic"].get) == "2"
     assert statistics["latency"]["mode"] == pytest.approx(40e-6, rel=0.15)
+
+
+def test_the_flows_decay_time_is_recovered():
+    rows = np.zeros((2, 5, 8))
+    rows[..., [ADD_1, CANCEL_1]] = 1
+    rows[..., TRADE] = np.array([0.4, 0.3, 0.02, 0.002, 0.002])  # sales follow sales
+    rows[..., TRADE_ALL], rows[1, :, CREATE] = rows[..., TRADE] / 4, 10
+    shapes = {"mean_gaps": 0.2, "mixture_of": 0, "size_law_of": 0}
+    tables = {name: [[value] * 8] * 10 for name, value in shapes.items()}
+    truth = toy(
+        clearing=True,
+        flow_seconds=1.0,
+        imbalance_edges=[],
+        probabilities=rows.reshape(10, 8).tolist(),
+        **tables,
+    )
+    table = lobgym.simulate(truth, events=100_000, seed=0, levels=2)
+    assert lobgym.calibrate("qr", table, **QUICK | {"flow_seconds": None}).flow_seconds == 1.0
+
+
+def test_an_m_that_makes_buying_lower_the_price_is_warned_of(table):
+    settings = {"method": "paper", "effort": 0.02, "components": 1}
+    with pytest.warns(UserWarning, match="buying pushes the price down"):
+        fitted = lobgym.calibrate("qr", table, m=0.5, **settings)
+    left = lobgym.impact(fitted, paths=300, seed=1).iloc[-1]
+    assert fitted.m == 0.5
+    assert left["impact_ticks"] < -2 * left["stderr"]
 
 
 def test_mixtures_recover_their_parts():
@@ -157,6 +195,8 @@ def test_days_and_executors_give_the_same_fit(table, tmp_path):
         ({"m": "most"}, "a number, 'shape' or 'likelihood'"),
         ({"m": -1}, "option m"),
         ({"components": 9}, "components"),
+        ({"flow_seconds": -1}, "flow_seconds"),
+        ({"flow_seconds": 1, "method": "paper"}, "no memory"),
         ({"effort": 0}, "effort"),
         ({"seed": -1}, "seed"),
         ({"impact_duration": 5}, "give that too"),
@@ -177,19 +217,31 @@ def test_unsuitable_data_is_refused_with_advice(table):
 
 
 def test_the_default_preset_matches_its_data(data_dir):
-    data = moments_from(moment_sums(lobgym.read(data_dir / MSFT, start="09:35")))
+    data = Measures.of(lobgym.read(data_dir / MSFT, start="09:35")).values()
     assert data["best_queue"] == pytest.approx(8207, rel=0.001)
     assert data["volatility_60s_ticks"] == pytest.approx(2.84, rel=0.005)
-    fitted = simulated_moments(load_market("qr-msft"), 8, iter(range(8)))
-    for name in JUDGED:
+    fitted = simulated(load_market("qr-msft"), 4, iter(range(4)))
+    for name in (*JUDGED, "queue_2"):
         assert fitted[name] == pytest.approx(data[name], rel=0.1), name
-    assert fitted["trend_10s_ticks"] == pytest.approx(data["trend_10s_ticks"], abs=0.1)  # two of its errors
+    assert fitted["response_10"] == pytest.approx(data["response_10"], rel=0.3)
+    bounds = BOUNDS | {"sign_autocorrelation_1": 0.12, "trend_10s_ticks": 0.1}
+    for name, bound in bounds.items():
+        assert fitted[name] == pytest.approx(data[name], abs=bound), name
+
+
+def test_limit_orders_cost_on_the_futures_preset_what_they_did_on_its_tape(data_dir):
+    data = Measures.of(lobgym.read(data_dir / "events/ESH4_2023-12-25.csv.gz")).values()
+    fitted = simulated(load_market("qr-es"), 1, iter([0]))
+    for name, bound in BOUNDS.items():
+        assert fitted[name] == pytest.approx(data[name], abs=bound), name
 
 
 def test_the_recipe_rebuilds_its_presets_tables(data_dir):
     fitted = lobgym.calibrate("qr", data_dir / MSFT, start="09:35", method="paper", m=0, effort=0.01)
     preset = load_market("qr-msft-paper")
     assert np.array(fitted.probabilities) == pytest.approx(np.array(preset.probabilities), rel=1e-3)
+    assert np.array(fitted.mean_gaps) == pytest.approx(np.array(preset.mean_gaps), rel=1e-3)
+    assert fitted.mixtures == preset.mixtures
     assert fitted.size_laws == preset.size_laws
 
 

@@ -1,12 +1,16 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
 import lobgym
 from lobgym.calibration.qr.transitions import Projection, transitions
+from lobgym.engine.compile.jit import per_model
+from lobgym.engine.hooks import pressure
 from lobgym.errors import LobgymError
 from lobgym.market.venue import Venue
 from lobgym.models import load_market
-from lobgym.models.qr.parameters import CANCEL_2, TRADE
+from lobgym.models.qr.parameters import CANCEL_1, CANCEL_2, EVENTS, QR, TRADE, TRADE_ALL
 from lobgym.models.qr.tables import exponential_sum
 from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, TAKE_IF_THIN, even_children, follow, path_keys
 
@@ -111,20 +115,105 @@ def test_own_flow_does_nothing_while_the_agent_does_nothing():
 
 @pytest.mark.parametrize("clock", ["mixture", "exponential"])
 def test_trades_and_time_follow_the_tables(clock):
-    probabilities = np.array(load_market("qr-msft").probabilities)
-    probabilities[:, CANCEL_2] = 0  # one from an empty level takes time and leaves no row
-    model = load_market("qr-msft", {"m": 0, "clock": clock, "probabilities": probabilities})
+    preset = load_market("qr-msft")
+    probabilities = np.array(preset.probabilities)
+    probabilities[:, CANCEL_2] = 0  # like a refused add, one from an empty level takes time and leaves no row
+    probabilities[:, CANCEL_1] *= 1.5
+    model = preset.replace(m=0, clock=clock, probabilities=probabilities, queue_limits=None)
     events = transitions(lobgym.simulate(model, events=300_000, seed=3, levels=1), as_paper=False)
-    cells = Projection(model.lot_size, model.whole_lots, model.depth_edges, model.last_move).cells(events)
-    probabilities = model.both_sides(model.probabilities).reshape(-1, 2, 6)
-    probabilities /= probabilities.sum(axis=(1, 2), keepdims=True)
-    expected = probabilities[cells, :, TRADE].sum()
-    assert (events.event == TRADE).sum() == pytest.approx(expected, abs=4 * expected**0.5)
-    seconds = (
-        (probabilities * model.both_sides(model.mean_gaps).reshape(-1, 2, 6)).sum(axis=(1, 2))[cells].sum()
+    projection = Projection.of(model)
+    cells, kinds = projection.cells(events), projection.kinds_and_sizes(events)[0]
+    probabilities, gaps = (
+        model.both_sides(table).reshape(-1, 2, len(EVENTS))
+        for table in (model.probabilities, model.mean_gaps)
     )
+    probabilities /= probabilities.sum(axis=(1, 2), keepdims=True)
+    flows = events.flow_bins(model.flow_seconds)
+    for kind, flow in product((TRADE, TRADE_ALL), range(5)):
+        expected = probabilities[cells[flows == flow], 1, kind].sum()
+        bought = ((kinds == kind) & events.on_ask)[flows == flow].sum()
+        assert bought == pytest.approx(expected, abs=4 * expected**0.5 + 2)
+    seconds = (probabilities * gaps).sum(axis=(1, 2))[cells].sum()
     assert events.gap.sum() == pytest.approx(seconds, abs=4 * events.gap.std() * len(cells) ** 0.5)
     assert (np.mean(events.gap < 29e-6) > 0.3) == (clock == "mixture")
+
+
+def toy(calm, running=None, **changes):
+    """Ten events a second, with these weights by name. While the flow runs into a side it has `running`."""
+    rows = np.zeros((2, 5, len(EVENTS)))
+    for flow in range(5):
+        for name, weight in (running if running and flow < 2 else calm).items():
+            rows[:, flow, EVENTS.index(name)] = weight
+    rows[1, :, EVENTS.index("create")] = 10
+    parameters = {
+        "tick_size": 0.01,
+        "price": 1000.0,
+        "lot_size": 10,
+        "clock": "exponential",
+        "clearing": True,
+        "flow_seconds": 2.0,
+        "imbalance_edges": [],
+        "probabilities": rows.reshape(10, -1).tolist(),
+        "mean_gaps": [[0.1] * 8] * 10,
+        "mixture_of": [[0] * 8] * 10,
+        "size_law_of": [[0, 0, 0, 0, 0, 2, 1, 1]] * 10,
+        "mixtures": [{"weights": [1], "means": [0], "deviations": [0]}],
+        "size_laws": [{"sizes": [size], "weights": [1]} for size in (10, 0, 50)],
+        "queue_laws": [{"sizes": [50], "weights": [1]}] * 4,
+    }
+    return QR.model_validate(parameters | changes)
+
+
+HERD = toy({"add_1": 1, "cancel_1": 0.9, "trade": 0.02, "trade_all": 0.01}, {"add_1": 1, "trade": 0.1})
+
+
+def test_only_clearing_events_empty_a_queue():
+    def ends(**weights):
+        model = toy({"add_1": 1, "cancel_1": 1, "trade": 0.2} | weights)
+        events = transitions(lobgym.simulate(model, events=20_000, seed=0), as_paper=False)
+        assert (events.size == events.queue)[events.clears].all()
+        return events.event[events.clears] == TRADE
+
+    assert len(ends()) == 0
+    by_trade = ends(trade_all=0.09, cancel_all=0.03)
+    assert by_trade.mean() == pytest.approx(0.75, abs=4 * (0.75 * 0.25 / len(by_trade)) ** 0.5)
+
+
+def test_a_long_queue_settles_where_its_adds_balance_its_cancellations():
+    model = toy({"add_1": 3, "cancel_1": 1, "add_2": 2, "cancel_2": 1}, queue_limits=[400, 300])
+    table = lobgym.simulate(model, events=100_000, seed=0, levels=2)[5000:]
+    assert table[["bid_size", "ask_size_2"]].mean().tolist() == pytest.approx([1200, 600], rel=0.05)
+
+
+@per_model
+def read_pressure(states, tables):
+    return pressure(states[0], tables[0])
+
+
+@pytest.mark.parametrize("own_flow", ["linear", "paper"])
+def test_pressure_is_the_decayed_sum_of_other_traders_signs(own_flow):
+    market = lobgym.Market(HERD, seed=0, own_flow=own_flow, log=True)
+    simulator = market.simulator
+    market.advance(seconds=60)  # so that trades from before the log have decayed
+    found, expected = [], []
+    for _ in range(40):
+        market.advance(seconds=0.77)
+        market.buy(7)
+        trades = market.events().query("kind == 'trade' and not own")
+        ages = market.time - (trades["time"] - HERD.opening_time)
+        expected.append((np.where(trades["side"] == "ask", 1, -1) * np.exp(-ages / 2)).sum())
+        found.append(simulator.venue.compiled(read_pressure)(simulator.states, simulator.tables))
+    assert found == pytest.approx(expected, abs=1e-6)
+    assert np.abs(found).max() > 0.5
+
+
+def test_under_the_papers_rule_a_clearing_trade_takes_a_lot_of_a_wall():
+    market = lobgym.Market(toy({"add_1": 1, "cancel_1": 1, "trade_all": 0.1}), 0, own_flow="paper", log=True)
+    market.advance(seconds=1)
+    wall = market.buy(100_000, market.best_bid)
+    while not wall.filled:
+        market.advance(events=1)
+    assert wall.filled <= market.lot_size
 
 
 @pytest.mark.parametrize(
@@ -134,9 +223,13 @@ def test_trades_and_time_follow_the_tables(clock):
         ({"tau": 0}, "tau"),
         ({"depth_edges": [5, 4, 3, 2]}, "must rise"),
         ({"last_move": False}, "one for each cell"),
-        ({"expected_moves": [0.1]}, "expected_moves"),
-        ({"probabilities": [[0] * 6] * 420}, "nothing can happen"),
-        ({"mixture_of": [[600] * 6] * 420}, "past the end"),
+        ({"imbalance_edges": [9, 7, 5, 2]}, "must rise"),
+        ({"flow_seconds": 0}, "one for each cell"),
+        ({"flow_seconds": -1}, "flow_seconds"),
+        ({"clearing": False}, "rows of 6"),
+        ({"queue_limits": [100]}, "queue_limits"),
+        ({"probabilities": [[0] * 8] * 900}, "nothing can happen"),
+        ({"mixture_of": [[600] * 8] * 900}, "past the end"),
     ],
 )
 def test_parameters_that_do_not_fit_together_are_refused(params, cause):

@@ -2,11 +2,11 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 from lobgym.calibration.curves import CurveLike, impact_target
-from lobgym.calibration.moments import moments_from
-from lobgym.calibration.qr.counts import count_events, measure_scales, quantiles
+from lobgym.calibration.qr.counts import Counts, Scales, count_events, measure_scales, quantiles
 from lobgym.calibration.qr.likelihood import most_likely
 from lobgym.calibration.qr.mixtures import latency_mode
 from lobgym.calibration.qr.options import Options, TargetPath
@@ -15,14 +15,18 @@ from lobgym.calibration.qr.simulations import Simulations
 from lobgym.calibration.qr.tables import estimate, median_sizes
 from lobgym.calibration.qr.transitions import Projection
 from lobgym.calibration.source import Source
+from lobgym.calibration.survey import Survey
 from lobgym.errors import LobgymError, whole_number
-from lobgym.models.qr.parameters import QR, TRADE
+from lobgym.models.qr.parameters import QR, TRADE, TRADE_ALL
 from lobgym.progress import progress_bar
 from lobgym.settings import checked
 
+FLOW_SECONDS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # the decay times that are tried
+_TRIAL_COMPONENTS = 4
 _JUDGED = ("best_queue", "volume_per_hour", "mid_changes_per_hour", "volatility_60s_ticks")
 _LARGEST_MISS = 0.2
 _FEWEST_NARROW = 500
+_DEPTH_QUANTILES, _IMBALANCE_EDGES = (0.2, 0.4, 0.6, 0.8), (2, 5, 7, 9)
 _CLEAR_GAIN = 3.0  # in log-likelihood
 
 
@@ -33,6 +37,7 @@ def fit(
     m: float | str = "shape",
     tau: float | None = None,
     beta: float | None = None,
+    flow_seconds: float | None = None,
     clip: float = 2.0,
     impact_curve: CurveLike | None = None,
     impact_quantity: int | None = None,
@@ -46,28 +51,34 @@ def fit(
     if m is None or isinstance(m, bool) or (isinstance(m, str) and m not in ("shape", "likelihood")):
         raise LobgymError(f"m must be a number, 'shape' or 'likelihood', not {m!r:.80}")
     given = dict(method=method, tau=tau, beta=beta, clip=clip, clock=clock, components=components)
-    given |= dict(effort=effort, m=None if isinstance(m, str) else m)
+    given |= dict(effort=effort, flow_seconds=flow_seconds, m=None if isinstance(m, str) else m)
     options, seed = checked(Options, given, "qr calibration option"), whole_number("seed", seed, 0)
     if impact_curve is not None and m != "shape":
         raise LobgymError(f"impact_curve and m={m} both decide m: give one of them")
+    if flow_seconds and method == "paper":
+        raise LobgymError("the paper's model has no memory of trade flow: leave out flow_seconds or method")
     curve = impact_target(impact_curve, impact_duration, impact_quantity)
     path = TargetPath(curve) if curve else None
 
-    model, statistics = _counted(source, options)
-    if m == "likelihood":
-        model, statistics["likelihood"] = _by_likelihood(source, model, options)
+    scales = measure_scales(source)
+    _check(source.survey, scales)
+    projections = _projections(scales, options)
+    counted = list(zip(projections, count_events(source, projections, method == "paper"), strict=True))
+    statistics = _statistics(source.survey, scales, counted[0][1])
+    build = partial(_model, source.survey, options, scales)
     with progress_bar("Simulating", 1, source.progress) as advance:
-        model = Simulations(options, statistics, seed, source.executor, advance).finish(
-            model, m == "shape", path
-        )
+        simulations = Simulations(options, scales.measures, statistics, seed, source.executor, advance)
+        trials = [build(*one, options.components or _TRIAL_COMPONENTS)[0] for one in counted if counted[1:]]
+        chosen = counted[simulations.nearest(trials) if trials else 0]
+        model, statistics["bic"] = build(*chosen, options.components or (5 if method == "paper" else None))
+        if m == "likelihood":
+            model, statistics["likelihood"] = _by_likelihood(source, model, options)
+        model = simulations.finish(model, m == "shape", path)
     _warn_of_misses(statistics, options.method)
     return model.replace(provenance={"method": options.method, "statistics": _tidy(statistics)})
 
 
-def _counted(source: Source, options: Options) -> tuple[QR, dict[str, Any]]:
-    as_paper = options.method == "paper"
-    scales = measure_scales(source)
-    survey = source.survey
+def _check(survey: Survey, scales: Scales) -> None:
     survey.require("qr", events=2000, trades=30, spread=(0, 1.6), widest=4)
     if survey.levels < 2:
         warnings.warn(
@@ -80,21 +91,53 @@ def _counted(source: Source, options: Options) -> tuple[QR, dict[str, Any]]:
             f"only {scales.depths.sum():,.0f} events at a spread of one tick of {survey.tick_size:g}, where "
             f"qr needs {_FEWEST_NARROW}. Give more data, or use hawkes (medium tick)."
         )
-    edges = () if as_paper else sorted(set(quantiles(scales.depths.loc[0], [0.2, 0.4, 0.6, 0.8]).tolist()))
-    projection = Projection(median_sizes(scales)[0], as_paper, tuple(edges), not as_paper)
-    counts = count_events(source, projection, as_paper)
-    components = options.components or (5 if as_paper else None)
+
+
+def _projections(scales: Scales, options: Options) -> list[Projection]:
+    """One for each decay time of the flow that is to be tried."""
+    lot_size = median_sizes(scales)[0]
+    if options.method == "paper":
+        return [Projection(lot_size, whole_lots=True)]
+    edges = tuple(sorted(set(quantiles(scales.depths.loc[0], _DEPTH_QUANTILES).tolist())))
+    return [
+        Projection(
+            lot_size,
+            False,
+            edges,
+            last_move=True,
+            flow_seconds=seconds,
+            imbalance_edges=_IMBALANCE_EDGES,
+            clearing=True,
+        )
+        for seconds in (FLOW_SECONDS if options.flow_seconds is None else [options.flow_seconds])
+    ]
+
+
+def _statistics(survey: Survey, scales: Scales, counts: Counts) -> dict[str, Any]:
+    by_event = counts.events.sum(axis=0)
+    trades = sum(count for event, count in enumerate(by_event) if event in (TRADE, TRADE_ALL))
+    return {
+        "events": int(by_event.sum()),
+        "trades_per_second": float(trades / survey.seconds),
+        "data": scales.measures.values(),
+        "latency": latency_mode(counts.gaps.sum(axis=0)),
+    }
+
+
+def _model(
+    survey: Survey,
+    options: Options,
+    scales: Scales,
+    projection: Projection,
+    counts: Counts,
+    components: int | None,
+) -> tuple[QR, dict[str, float]]:
+    """The model as counted, and the BIC of each number of components that was tried."""
+    as_paper = options.method == "paper"
     tables, bic = estimate(scales, counts, projection.shape, as_paper, components)
     held = options.model_dump(include={"m", "tau", "beta", "clip", "clock"}, exclude_none=True)
     parameters = {"tick_size": survey.tick_size, "price": survey.price, **held, **vars(projection), **tables}
-    statistics = {
-        "events": int(counts.events.sum()),
-        "trades_per_second": float(counts.events[:, TRADE].sum() / survey.seconds),
-        "data": moments_from(scales.moments),
-        "bic": bic,
-        "latency": latency_mode(counts.gaps.sum((0, 1))),
-    }
-    return checked(QR, parameters, "qr parameter"), statistics
+    return checked(QR, parameters, "qr parameter"), bic
 
 
 def _by_likelihood(source: Source, model: QR, options: Options) -> tuple[QR, dict[str, float]]:

@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from lobgym.calibration.moments import moment_sums
 from lobgym.calibration.qr.mixtures import GAP_BINS, gap_bins
-from lobgym.calibration.qr.transitions import Projection, transitions
+from lobgym.calibration.qr.targets import Measures
+from lobgym.calibration.qr.transitions import Projection, Transitions, transitions
 from lobgym.calibration.source import Source
 from lobgym.data.statistics import ticks_behind_best
 from lobgym.data.table import depth_of, group_trades, level_names, tick_size_of
-from lobgym.models.qr.parameters import EVENTS, LEVELS
+from lobgym.models.qr.parameters import EVENTS, LEVELS, PAPER_EVENTS
 
 _BOOKS_SAMPLED = 20_000
 _MOST_SHARES = 2 * 10**9
@@ -31,8 +32,7 @@ class Scales:
     """By ticks behind the best, weighted by time."""
     depths: pd.Series
     """Of the two best queues together, just before each event at a spread of one tick."""
-    moments: np.ndarray
-    """See `moment_sums`."""
+    measures: Measures
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Counts:
     seconds: np.ndarray
     queues: np.ndarray
     """The sum of the logarithm of the best queue on the event's side."""
-    gaps: np.ndarray
-    """[cell, event, bin of the gap]"""
+    gaps: sparse.csr_array
+    """By [cell × events + event, bin of the gap]."""
     sizes: pd.Series
     """By (cell × events + event, shares)."""
 
@@ -53,8 +53,10 @@ def measure_scales(source: Source) -> Scales:
     return reduce(_added, source.map(_scales_of))
 
 
-def count_events(source: Source, projection: Projection, as_paper: bool) -> Counts:
-    return reduce(_added, source.map(partial(_counts_of, projection=projection, as_paper=as_paper)))
+def count_events(source: Source, projections: list[Projection], as_paper: bool) -> list[Counts]:
+    """The counts under each projection, in one pass."""
+    by_session = source.map(partial(_each_counts_of, projections=projections, as_paper=as_paper))
+    return reduce(lambda first, second: list(map(_added, first, second)), by_session)
 
 
 def quantiles(weights: pd.Series, shares: Any) -> np.ndarray:
@@ -85,7 +87,7 @@ def _scales_of(session: pd.DataFrame) -> Scales:
         sizes=_histogram(behind[near], rows["size"].to_numpy(np.int64)[near]),
         queues=_queues_of(session),
         depths=_histogram(0, (events.bid_size + events.ask_size)[~events.wide]),
-        moments=moment_sums(session),
+        measures=Measures.of(session),
     )
 
 
@@ -107,17 +109,20 @@ def _queues_of(session: pd.DataFrame) -> pd.Series:
     return _histogram(np.concatenate(ticks), np.concatenate(queues)) * (time[-1] - time[0] + 1e-9)
 
 
-def _counts_of(session: pd.DataFrame, projection: Projection, as_paper: bool) -> Counts:
+def _each_counts_of(session: pd.DataFrame, projections: list[Projection], as_paper: bool) -> list[Counts]:
     events = transitions(session, as_paper)
-    places = projection.cells(events, mirrored=events.on_ask) * len(EVENTS) + events.event
-    shape = (int(np.prod(projection.shape)), len(EVENTS))
+    return [_counts_of(events, projection) for projection in projections]
+
+
+def _counts_of(events: Transitions, projection: Projection) -> Counts:
+    kinds, sizes = projection.kinds_and_sizes(events)
+    shape = (int(np.prod(projection.shape)), len(EVENTS) if projection.clearing else PAPER_EVENTS)
+    places = projection.cells(events, mirrored=events.on_ask) * shape[1] + kinds
     size = shape[0] * shape[1]
-    queues = np.where(events.on_ask, events.ask_size, events.bid_size)
-    gaps = np.bincount(places * GAP_BINS + gap_bins(events.gap), minlength=size * GAP_BINS)
     return Counts(
         events=np.bincount(places, minlength=size).reshape(shape),
         seconds=np.bincount(places, events.gap, size).reshape(shape),
-        queues=np.bincount(places, np.log(queues), size).reshape(shape),
-        gaps=gaps.reshape(*shape, GAP_BINS),
-        sizes=_histogram(places, events.size),
+        queues=np.bincount(places, np.log(events.queue), size).reshape(shape),
+        gaps=sparse.csr_array((np.ones(len(places)), (places, gap_bins(events.gap))), (size, GAP_BINS)),
+        sizes=_histogram(places, sizes),
     )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.microprice import expected_moves
 from lobgym.market.venue import Venue
 from lobgym.models.qr.parameters import QR
 from lobgym.montecarlo.impact import impact
@@ -18,6 +17,7 @@ MIN_PERMANENT_SHARE = 0.18
 PAPER_DURATION, PAPER_AFTER = 600.0, 3000.0
 ROUGH_ROUNDS = (1 / 32, 1 / 32, 1 / 32, 1 / 16)  # each round's share of the paths
 FINE_ROUNDS = (1 / 8, 1 / 4, 1 / 2)
+_CHECK_SHARE = 1 / 2
 _EVENTS, _FEWEST_PATHS, _MOST_PATHS = 3e8, 16, 50_000
 _FIRST_GAIN, _LARGEST_M = 0.45, 10.0
 _FACTORS = np.linspace(0, 3, 601)  # of the last m, among which the next is chosen
@@ -104,15 +104,10 @@ class Search:
         }
         return Choice(float(f"{chosen:.3g}"), not allowed[best : best + 2].all(), statistics)
 
-    def with_own_impact(self, model: QR, parent: Parent) -> QR:
-        """`model` with own trades weighted by their effect on the expected price, if that is measurable."""
-        bare = model.replace(m=0.0)
-        free = self._free_curve(bare, parent, self._paths(bare, parent) / 2)
-        if free is None:
-            return model
-        push = free["impact_ticks"].iloc[-1] * model.lot_size / parent.quantity
-        moves = expected_moves(bare, self.effort, self.seeds)
-        return model.replace(lot_push=float(f"{push:.3g}"), expected_moves=moves)
+    def reversed_impact(self, model: QR, parent: Parent) -> float | None:
+        """The ticks by which buying leaves the price lower in the end. None unless that is significant."""
+        last = self._curve(model, parent, self._paths(model, parent) * _CHECK_SHARE).iloc[-1]
+        return -float(last["impact_ticks"]) if last["impact_ticks"] < -2 * last["stderr"] else None
 
     def _free_curve(self, bare: QR, parent: Parent, paths: float) -> pd.DataFrame | None:
         """The impact curve without feedback, where all impact is permanent. None if it is not significant."""

@@ -16,7 +16,7 @@ from scipy.signal import fftconvolve
 
 from lobgym.calibration.qr.transitions import Projection, Transitions, transitions
 from lobgym.calibration.source import Source
-from lobgym.models.qr.parameters import QR, TRADE
+from lobgym.models.qr.parameters import QR, TRADE, TRADE_ALL
 
 TAUS, BETAS = (3.0, 6.0, 12.0, 25.0, 50.0, 100.0, 200.0, 400.0), (0.5, 1.0, 1.5, 2.0, 3.0)
 _STATES = np.geomspace(0.01, 10_000, 121)  # bins of |φ|
@@ -37,12 +37,13 @@ class Estimate:
 def most_likely(source: Source, model: QR, as_paper: bool, tau: float | None, beta: float | None) -> Estimate:
     """The best kernel on a grid, with m profiled out. A `tau` or `beta` that is given stays fixed."""
     kernels = list(product([tau] if tau else TAUS, [beta] if beta else BETAS))
-    projection = Projection(model.lot_size, model.whole_lots, model.depth_edges, model.last_move)
+    projection = Projection.of(model)
     visits, trades = np.zeros(()), np.zeros(())
     for sums in source.map(partial(_sums_of, projection=projection, as_paper=as_paper, kernels=kernels)):
         visits, trades = visits + sums[0], trades + sums[1]
     probabilities = model.both_sides(model.probabilities)
-    probabilities = (probabilities[..., TRADE] / probabilities.sum(axis=(-1, -2))[..., None]).reshape(-1, 2)
+    trading = probabilities[..., [TRADE, TRADE_ALL] if model.clearing else [TRADE]].sum(axis=-1)
+    probabilities = (trading / probabilities.sum(axis=(-1, -2))[..., None]).reshape(-1, 2)
     estimates = [
         Estimate(*kernel, *_profile(probabilities, *sums))
         for kernel, *sums in zip(kernels, visits, trades, strict=True)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from lobgym.calibration.curves import ImpactTarget
 from lobgym.errors import LobgymError, number
-from lobgym.models.qr.parameters import MAX_COMPONENTS, Beta, Clip, Strength, Tau
+from lobgym.models.qr.parameters import MAX_COMPONENTS, Beta, Clip, FlowSeconds, Strength, Tau
 from lobgym.settings import Checked
 
 
@@ -18,6 +18,7 @@ class Options(Checked):
     """None if it is to be fitted."""
     tau: Tau | None
     beta: Beta | None
+    flow_seconds: FlowSeconds | None
     clip: Clip
     clock: Literal["mixture", "exponential"]
     components: Annotated[int, Field(ge=1, le=MAX_COMPONENTS)] | None

@@ -17,12 +17,13 @@ from lobgym.calibration.qr.feedback import (
     paper_shape,
 )
 from lobgym.calibration.qr.options import Options, TargetPath
-from lobgym.calibration.qr.refine import Refinement, simulated_moments, tilted
+from lobgym.calibration.qr.refine import Refinement, tilted
+from lobgym.calibration.qr.targets import Measures, simulated
 from lobgym.models.qr.parameters import QR
 
-_FIRST_STEPS = ((4, 1), (3, 0), (4, -1))  # runs, and which way to probe
-_LAST_STEPS = ((6, 1), (6, 0), (8, 0), (16, 0))
-_STEP_SHARE, _FINAL_RUNS = 0.07, 8
+_FIRST_STEPS = ((2, 1, 2.0), (2, 0, 2.0), (2, -1, 2.0))  # runs, which way to probe, and damping
+_LAST_STEPS = ((3, 1, 2.0), (3, 0, 3.0), (3, 0, 5.0), (4, 0, 8.0), (6, 0, 12.0))
+_STEP_SHARE, _FINAL_RUNS = 0.06, 4
 
 
 class Simulations:
@@ -31,6 +32,7 @@ class Simulations:
     def __init__(
         self,
         options: Options,
+        data: Measures,
         statistics: dict[str, Any],
         seed: int,
         executor: Executor | None,
@@ -38,9 +40,13 @@ class Simulations:
     ) -> None:
         self._options, self._statistics, self._advance = options, statistics, advance
         self._seeds = _seeds(seed)
-        self._refinement = Refinement(statistics["data"], options.effort, self._seeds)
+        self._refinement = Refinement(data, options.effort, self._seeds)
         self._search = Search(options.effort, self._seeds, executor, lambda share: advance(share / 2))
         self._parent = Parent(max(round(statistics["data"]["volume_per_hour"] / 10), 1))
+
+    def nearest(self, models: list[QR]) -> int:
+        """Which of `models` simulates most like the data."""
+        return int(np.argmin([self._refinement.distance(model) for model in models]))
 
     def finish(self, counted: QR, by_shape: bool, path: TargetPath | None) -> QR:
         """Fit m `by_shape`, or else keep `counted`'s, capped at a safe value unless the user gave it."""
@@ -53,20 +59,25 @@ class Simulations:
             guess = rough.m if rough and rough.m else guess
             counted = counted.replace(m=rough.m) if rough and by_shape else counted
         model = self._refined(counted, _LAST_STEPS)
-        if self._options.method != "paper":
-            model = self._search.with_own_impact(model, self._parent)
         if searching:
             found = self._search.run(model.replace(m=guess), self._parent, target, FINE_ROUNDS)
             model = model.replace(m=self._chosen_m(model, found, by_shape, path))
-        self._statistics["fitted"] = simulated_moments(model, _FINAL_RUNS * self._options.effort, self._seeds)
+        elif model.m and (fall := self._search.reversed_impact(model, self._parent)):
+            warnings.warn(
+                f"with m = {model.m:g}, buying pushes the price down: {self._parent.quantity:,} shares "
+                f"leave it {fall:.2g} ticks lower an hour later. That allows profitable price manipulation. "
+                "Give a smaller m, or leave it to the fit.",
+                stacklevel=2,
+            )
+        self._statistics["fitted"] = simulated(model, _FINAL_RUNS * self._options.effort, self._seeds)
         return model
 
-    def _refined(self, counted: QR, steps: tuple[tuple[int, int], ...]) -> QR:
+    def _refined(self, counted: QR, steps: tuple[tuple[int, int, float], ...]) -> QR:
         if self._options.method != "refined":
             self._advance(_STEP_SHARE * len(steps))
             return counted
-        for runs, probe in steps:
-            self._refinement.step(counted, runs, probe)
+        for step in steps:
+            self._refinement.step(counted, *step)
             self._advance(_STEP_SHARE)
         self._statistics["tilts"] = self._refinement.tilts
         return tilted(counted, **self._refinement.tilts)

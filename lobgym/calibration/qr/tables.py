@@ -6,25 +6,26 @@ import numpy as np
 import pandas as pd
 
 from lobgym.calibration.qr.counts import Counts, Scales, quantiles
-from lobgym.calibration.qr.mixtures import fit_mixtures
+from lobgym.calibration.qr.mixtures import LOG_GAPS, fit_mixtures
+from lobgym.calibration.qr.smoothing import class_means, class_sums, smoothed
 from lobgym.models.base import SizeDistribution
 from lobgym.models.qr.parameters import (
     ADD_2,
     CANCEL_2,
     CREATE,
-    EVENTS,
     LEVELS,
     MAX_COMPONENTS,
+    PAPER_EVENTS,
     SPREAD_CLASSES,
+    CellShape,
+    mirrored,
 )
 
-_PRIOR_EVENTS, _PRIOR_GAPS = 20.0, 3.0
+_PRIOR_EVENTS, _PRIOR_GAPS = 2.0, 5.0  # observations
 _FEWEST_SIZES, _FEWEST_GAPS = 60, 300
 _SIZE_ATOMS = 32
+_LONG_QUEUE = 0.9  # the quantile over time above which a queue gets fewer adds
 _LARGEST_IN_LOTS = 50
-_DEPTH, _MOVE, _IMBALANCE = 1, 2, 3
-
-Shape = tuple[int, int, int, int]
 
 
 def median_sizes(scales: Scales) -> list[int]:
@@ -34,27 +35,27 @@ def median_sizes(scales: Scales) -> list[int]:
 
 def rounded(table: np.ndarray) -> list[list[float]]:
     """Four significant digits, as rows of events."""
-    return [[float(f"{value:.4g}") for value in row] for row in table.reshape(-1, len(EVENTS))]
+    return [[float(f"{value:.4g}") for value in row] for row in table.reshape(-1, table.shape[-1]).tolist()]
 
 
 def estimate(
-    scales: Scales, counts: Counts, shape: Shape, as_paper: bool, components: int | None
+    scales: Scales, counts: Counts, shape: CellShape, as_paper: bool, components: int | None
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """The tables as parameters of `QR`, and the BIC of each number of mixture components that was tried."""
     events, seconds = (table.reshape(*shape, -1) for table in (counts.events, counts.seconds))
-    borrowing = 1e-6 if as_paper else 1.0  # the paper's method shrinks only empty cells
+    borrowing = 1e-9 if as_paper else 1.0  # the paper's method shrinks only empty cells
     probabilities = _probabilities(events, borrowing * _PRIOR_EVENTS)
     gaps = _mean_gaps(events, seconds, probabilities, borrowing * _PRIOR_GAPS)
+    gaps = np.minimum(gaps, 2 * 10 ** LOG_GAPS[counts.gaps.indices.max()])  # unseen cells are extrapolated
     if as_paper:
         size_group_of, mixture_of = (_own_or_pooled(counts.events, fewest) for fewest in (1, _FEWEST_GAPS))
     else:
-        queues = _shrunk(counts.queues.reshape(*shape, -1).sum(-1), events.sum(-1), 1e-6)
+        logs, seen = (table.reshape(events.shape).sum(-1) for table in (counts.queues, events))
+        queues = smoothed(logs, seen, class_means(logs, seen), 1.0)
         size_group_of = _alike(counts.events, np.broadcast_to(queues[..., None], events.shape), _FEWEST_SIZES)
         mixture_of = _alike(counts.events, np.log(gaps), _FEWEST_GAPS)
 
-    histograms = np.stack(
-        [counts.gaps.reshape(events.size, -1)[at].sum(0) for at in _members(mixture_of, counts)]
-    )
+    histograms = np.stack([counts.gaps[at].sum(0) for at in _members(mixture_of, counts)])
     fits = {
         k: fit_mixtures(histograms, k) for k in ([components] if components else range(1, MAX_COMPONENTS + 1))
     }
@@ -70,30 +71,20 @@ def estimate(
             _distribution(_at_level(scales.queues, level), units[level], 64) for level in range(LEVELS)
         ],
     }
+    if not as_paper:
+        limits = (quantiles(_at_level(scales.queues, level), _LONG_QUEUE) for level in range(2))
+        tables["queue_limits"] = [max(int(limit), 1) for limit in limits]
     return tables, {str(k): round(fit[1], 1) for k, fit in fits.items()}
 
 
-def _mirror(table: np.ndarray) -> np.ndarray:
-    return table[:, :, ::-1, ::-1]
-
-
-def _shrunk(sums: np.ndarray, counts: np.ndarray, strength: float) -> np.ndarray:
-    """sums / counts by cell, each shrunk toward its parent's by `strength` observations.
-
-    A cell's parent leaves out the depth, the next the last move too, and the next the imbalance.
-    """
-    mean = sums.sum(axis=(0, 1, 2, 3), keepdims=True) / counts.sum(axis=(0, 1, 2, 3), keepdims=True)
-    for axes in ((_DEPTH, _MOVE, _IMBALANCE), (_DEPTH, _MOVE), (_DEPTH,), ()):
-        weight = strength if _IMBALANCE not in axes else 1e-9
-        mean = (sums.sum(axes, keepdims=True) + weight * mean) / (counts.sum(axes, keepdims=True) + weight)
-    return mean
-
-
 def _probabilities(events: np.ndarray, strength: float) -> np.ndarray:
-    events = events.astype(float)
-    events[1, ..., CREATE] += 1e-3 * strength  # a wide spread must close, even if the data has none
     visits = events.sum(-1, keepdims=True)
-    return _shrunk(events, visits + _mirror(visits), strength)
+    visits = visits + mirrored(visits)
+    prior = class_means(events, visits)
+    if not events[1, ..., CREATE].any():
+        prior[1, ..., CREATE] = 0.5  # a wide spread must close, even if the data has none
+    weights = smoothed(events, visits, prior, strength, rare=True)
+    return weights / (weights + mirrored(weights)).sum(-1, keepdims=True)
 
 
 def _mean_gaps(
@@ -102,19 +93,19 @@ def _mean_gaps(
     """Each cell's own mean gap, shared among its events as the data has it."""
 
     def by_cell(table: np.ndarray) -> np.ndarray:
-        return (table + _mirror(table)).sum(-1, keepdims=True)
+        return (table + mirrored(table)).sum(-1, keepdims=True)
 
-    cell = np.maximum(_shrunk(by_cell(seconds), by_cell(events), strength), 1e-7)
-    axes = (_DEPTH, _MOVE, _IMBALANCE)
-    usual = ((seconds / cell).sum(axes, keepdims=True) + 1) / (events.sum(axes, keepdims=True) + 1)
-    relative = (seconds / cell + 5 * strength * usual) / (events + 5 * strength)
+    waits, visits = by_cell(seconds), by_cell(events)
+    cell = np.maximum(smoothed(waits, visits, class_means(waits, visits), strength), 1e-7)
+    usual = (class_sums(seconds / cell) + 1) / (class_sums(events) + 1)
+    relative = smoothed(seconds / cell, events, usual, strength)
     return np.clip(cell * relative / np.maximum(by_cell(probabilities * relative), 1e-12), 1e-7, 1e5)
 
 
 def _families(events: np.ndarray) -> np.ndarray:
     """A number for each spread class and event, by [cell, event]."""
     spread = np.repeat(np.arange(SPREAD_CLASSES), len(events) // SPREAD_CLASSES)
-    return spread[:, None] * len(EVENTS) + np.arange(len(EVENTS))
+    return spread[:, None] * events.shape[1] + np.arange(events.shape[1])
 
 
 def _numbered(groups: np.ndarray) -> np.ndarray:
@@ -147,11 +138,11 @@ def _alike(events: np.ndarray, keys: np.ndarray, fewest: int) -> np.ndarray:
 def _members(groups: np.ndarray, counts: Counts) -> list[np.ndarray]:
     """For each group, the flat [cell, event] that it is fitted on: its own, or else the most similar."""
     families, events = _families(counts.events).ravel(), counts.events.ravel()
-    members = []
+    kinds, members = families % counts.events.shape[1], []
     for group in range(groups.max() + 1):
         own = groups.ravel() == group
-        family = families[own][0]
-        choices = (own, families == family, families % len(EVENTS) == family % len(EVENTS), events >= 0)
+        family, kind = families[own][0], kinds[own][0]
+        choices = (own, families == family, kinds == kind, kinds < PAPER_EVENTS)
         members.append(np.flatnonzero(next(choice for choice in choices if events[choice].any())))
     return members
 
@@ -166,7 +157,7 @@ def _size_distributions(
         chosen = places.isin(members)
         weights = pd.Series(counts.sizes.to_numpy()[chosen], sizes[chosen])
         if units:
-            unit = units[members[0] % len(EVENTS) in (ADD_2, CANCEL_2)]
+            unit = units[members[0] % PAPER_EVENTS in (ADD_2, CANCEL_2)]
             weights.index = pd.Index(np.minimum(weights.index, _LARGEST_IN_LOTS * unit))
             distributions.append(_distribution(weights, unit, _LARGEST_IN_LOTS))
         else:

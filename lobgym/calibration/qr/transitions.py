@@ -1,6 +1,6 @@
 """A session as the model sees it: each modelled event, with the book and the waiting time before it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,21 @@ import pandas as pd
 from lobgym.calibration.moments import last_moved_up
 from lobgym.data.statistics import ticks_behind_best
 from lobgym.data.table import REQUIRED, changes, group_trades, tick_size_of
-from lobgym.models.qr.parameters import ADD_1, CANCEL_1, CREATE, IMBALANCE_BINS, SPREAD_CLASSES, TRADE
+from lobgym.models.qr.parameters import (
+    ADD_1,
+    CANCEL_1,
+    CANCEL_ALL,
+    CREATE,
+    EVERY_TENTH,
+    FLOW_BINS,
+    FLOW_EDGES,
+    QR,
+    TRADE,
+    TRADE_ALL,
+    CellShape,
+    cell_shape,
+    imbalance_bins,
+)
 
 
 @dataclass(frozen=True)
@@ -16,6 +30,9 @@ class Transitions:
     time: np.ndarray
     gap: np.ndarray
     event: np.ndarray
+    """One of the paper's six."""
+    clears: np.ndarray
+    """Whether it emptied the best queue."""
     on_ask: np.ndarray
     size: np.ndarray
     """A trade's includes the part posted as a limit order."""
@@ -26,31 +43,58 @@ class Transitions:
     bid_size: np.ndarray
     ask_size: np.ndarray
 
+    @property
+    def queue(self) -> np.ndarray:
+        """The best queue on the event's side."""
+        return np.where(self.on_ask, self.ask_size, self.bid_size)
+
+    def flow_bins(self, seconds: float) -> np.ndarray:
+        """The bin of the trade flow, which decays in `seconds`, just after the event before each."""
+        ages, traded = (self.time - self.time[:1]) / seconds, self.event == TRADE
+        buys, sells = (
+            np.exp(np.logaddexp.accumulate(np.where(traded & side, ages, -np.inf)) - ages)
+            for side in (self.on_ask, ~self.on_ask)
+        )
+        flow = np.append(0.0, buys - sells)[:-1]
+        return FLOW_BINS // 2 + np.where(flow > 0, 1, -1) * np.searchsorted(FLOW_EDGES, np.abs(flow))
+
 
 @dataclass(frozen=True)
 class Projection:
-    """From books to cells, as the kernel does it."""
+    """From books to cells and events, as the kernel does it. The fields are parameters of `QR`."""
 
     lot_size: int
     whole_lots: bool
-    depth_edges: tuple[int, ...]
-    last_move: bool
+    depth_edges: tuple[int, ...] = ()
+    last_move: bool = False
+    flow_seconds: float = 0.0
+    imbalance_edges: tuple[int, ...] = EVERY_TENTH
+    clearing: bool = False
+
+    @classmethod
+    def of(cls, model: QR) -> "Projection":
+        return cls(*(getattr(model, field.name) for field in fields(cls)))
 
     @property
-    def shape(self) -> tuple[int, int, int, int]:
-        return SPREAD_CLASSES, len(self.depth_edges) + 1, 1 + self.last_move, IMBALANCE_BINS
+    def shape(self) -> CellShape:
+        return cell_shape(self.depth_edges, self.last_move, self.flow_seconds, self.imbalance_edges)
 
     def cells(self, events: Transitions, mirrored: np.ndarray | bool = False) -> np.ndarray:
         """The tables' row for the book before each event. Where `mirrored`, bids and asks are swapped."""
         unit = self.lot_size if self.whole_lots else 1
         bids, asks = -(-events.bid_size // unit), -(-events.ask_size // unit)
-        half = IMBALANCE_BINS // 2
-        imbalance = np.sign(bids - asks) * -(-half * np.abs(bids - asks) // (bids + asks))
+        tenths = np.sign(bids - asks) * -(-10 * np.abs(bids - asks) // (bids + asks))
+        imbalance = imbalance_bins(self.imbalance_edges)[10 + np.where(mirrored, -tenths, tenths)]
         depth = np.searchsorted(self.depth_edges, events.bid_size + events.ask_size, "right")
         move = (events.moved_up ^ mirrored) & self.last_move
-        return np.ravel_multi_index(
-            (events.wide, depth, move, half + np.where(mirrored, -imbalance, imbalance)), self.shape
-        )
+        flow = events.flow_bins(self.flow_seconds) if self.flow_seconds else np.zeros_like(depth)
+        flow = np.where(mirrored, self.shape[3] - 1 - flow, flow)
+        return np.ravel_multi_index((events.wide, depth, move, flow, imbalance), self.shape)
+
+    def kinds_and_sizes(self, events: Transitions) -> tuple[np.ndarray, np.ndarray]:
+        clears = events.clears & self.clearing
+        kinds = np.where(clears, np.where(events.event == TRADE, TRADE_ALL, CANCEL_ALL), events.event)
+        return kinds, np.where(clears, np.maximum(events.size - events.queue, 0), events.size)
 
 
 def transitions(session: pd.DataFrame, as_paper: bool) -> Transitions:
@@ -69,6 +113,8 @@ def transitions(session: pd.DataFrame, as_paper: bool) -> Transitions:
     behind = ticks_behind_best(rows, tick_size).astype(np.int64)
     create = add & (behind < 0)
     event = np.select([trade, create, add], [TRADE, CREATE, ADD_1 + behind], CANCEL_1 + behind)
+    stayed = np.where(on_ask, ask <= _before(ask), bid >= _before(bid))
+    clears = ~stayed & (trade | (event == CANCEL_1))
 
     folded = create & _before(trade) & (time == _before(time)) & (on_ask != _before(on_ask))
     if as_paper:
@@ -88,6 +134,7 @@ def transitions(session: pd.DataFrame, as_paper: bool) -> Transitions:
         time=time[kept],
         gap=np.diff(time[kept], prepend=time[0]),
         event=event[kept],
+        clears=clears[kept],
         on_ask=on_ask[kept],
         size=whole[kept],
         filled=(size * trade)[kept],

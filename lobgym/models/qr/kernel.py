@@ -1,18 +1,23 @@
 """The queue-reactive model's events, with the mixture clock and the impact feedback of equation 2."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from lobgym.engine.book import lay, spread
+from lobgym.engine.book import lay, spread, touch
 from lobgym.engine.compile.jit import inline, jit
-from lobgym.engine.matching import adjust, post, trade
+from lobgym.engine.matching import adjust, post, trade, withdraw
 from lobgym.engine.rng import ALIAS, Record
+from lobgym.engine.state import RING_MASK
 from lobgym.models.qr.feedback import DECAYS, update_bias
+from lobgym.models.qr.flow import add_trade, pressure
 from lobgym.models.qr.own_impact import on_own_fill, on_own_order, spares_the_queue
 from lobgym.models.qr.parameters import (
     CANCEL_1,
+    CANCEL_ALL,
     CREATE,
+    FLOW_BINS,
     IMBALANCE_BINS,
     LEVELS,
     MAX_COMPONENTS,
@@ -21,10 +26,11 @@ from lobgym.models.qr.parameters import (
     MAX_SIZE_ATOMS,
     SPREAD_CLASSES,
     TRADE,
+    TRADE_ALL,
 )
-from lobgym.models.qr.schedule import EVENT_SLOTS, cell_index, schedule
+from lobgym.models.qr.schedule import EVENT_SLOTS, LUCK_BITS, cell_index, schedule
 
-__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "start"]
+__all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "pressure", "start"]
 
 FOLLOWS_SIGNAL = True
 
@@ -34,7 +40,8 @@ CELL = np.dtype(
         ("size_law", "u2", (EVENT_SLOTS,)),
         ("mixture", "u2", (EVENT_SLOTS,)),
         ("mean_gap", "f4", (EVENT_SLOTS,)),
-        ("trade_probability", "f8", (2,)),
+        ("trade_probability", "f8", (2,)),  # of either kind
+        ("clearing_share", "f4", (2,)),  # of those trades
     ],
     align=True,
 )
@@ -51,6 +58,10 @@ TABLES = np.dtype(
         ("lot", "i8"),
         ("whole_lots", "?"),
         ("exponential_clock", "?"),
+        ("clearing", "?"),
+        ("flow_rate", "f8"),  # of its decay, per second; 0 without the memory
+        ("queue_limits", "i8", (TRADE,)),  # by event; out of reach for cancellations
+        ("imbalance_bins", "u1", (IMBALANCE_BINS,)),
         ("m", "f8"),
         ("clip_root", "f8"),
         ("own_limit", "f8"),  # the |φ| past which own flow waits
@@ -58,7 +69,7 @@ TABLES = np.dtype(
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
         ("decays", "f8", (DECAYS,)),  # over one decay step
-        ("cells", CELL, (SPREAD_CLASSES * MAX_DEPTH_BINS * 2 * IMBALANCE_BINS,)),
+        ("cells", CELL, (SPREAD_CLASSES * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS,)),
         ("mixtures", MIXTURE, (MAX_LAWS,)),
         ("sizes", ALIAS, (MAX_LAWS, MAX_SIZE_ATOMS)),
     ],
@@ -68,6 +79,10 @@ MEMORY = np.dtype(
     [
         ("event", "i8"),  # the pending one
         ("size", "i8"),
+        ("luck", "i8"),  # random bits that go with it
+        ("wait", "f8"),  # seconds from its draw until it is due
+        ("flow_sign", "i8"),
+        ("log_flow", "f8"),
         ("boosted_side", "i8"),
         ("boost", "f8"),  # e^|bias| - 1
         ("backlog", "f8"),  # own flow that has yet to enter φ
@@ -79,18 +94,57 @@ MEMORY = np.dtype(
 )
 
 
+@inline
+def _part_of(queue: int, memory: Record) -> Any:
+    """A random size below `queue`, for an event that must not clear it and was drawn too large."""
+    return (queue * memory.luck) >> LUCK_BITS
+
+
+@inline
+def _add_or_cancel(state: Record, tables: Record, tape: np.ndarray, kind: int, side: int) -> Any:
+    exchange, memory = state.exchange, state.memory
+    level, size = exchange.best[side] + (kind & 1), memory.size
+    if exchange.rules.paper_flow and kind >= CANCEL_1 and spares_the_queue(exchange, side, level):
+        return False
+    queue = exchange.others[side, level & RING_MASK]
+    if queue > tables.queue_limits[kind] and _part_of(queue, memory) >= tables.queue_limits[kind]:
+        return False
+    if (size >= queue) & (kind == CANCEL_1) & tables.clearing:
+        size = _part_of(queue, memory)
+        if size == 0:
+            return False
+    return adjust(exchange, tape, side, level, size * (1 - (kind & CANCEL_1)))
+
+
 @jit
-def _trade_or_create(
-    state: Record, tables: Record, tape: np.ndarray, kind: int, side: int, size: int
-) -> None:
-    exchange = state.exchange
-    level = exchange.best[side]
-    if kind == CREATE:
-        post(exchange, tape, side, level - (spread(exchange) > 1), size)
-        return
+def _trade(state: Record, tables: Record, tape: np.ndarray, kind: int, side: int) -> Any:
+    exchange, memory = state.exchange, state.memory
+    level, size, queue = exchange.best[side], memory.size, touch(exchange, side)
+    if kind == TRADE_ALL:  # it is sized for other traders' queue, and for no more than a lot of own orders
+        size += queue - max(exchange.own_touch[side] - tables.lot, 0)
+    elif tables.clearing and size >= queue:
+        size = _part_of(queue, memory)
+    made = exchange.ledger.made
     filled = trade(exchange, tape, side, size, level)
     post(exchange, tape, 1 - side, -level, size - filled)  # a trade is a marketable limit order
     update_bias(state, tables, (2 * side - 1) * math.sqrt(filled / tables.lot))
+    # A trade that leaves other traders' book as it was must not prolong a run, or absorbing one would.
+    if tables.flow_rate and filled > (exchange.ledger.made - made if exchange.rules.paper_flow else 0):
+        add_trade(memory, 2 * side - 1)
+    return filled > 0
+
+
+@jit
+def _rare_event(state: Record, tables: Record, tape: np.ndarray, kind: int, side: int) -> Any:
+    exchange = state.exchange
+    level = exchange.best[side]
+    if kind == CREATE:
+        return post(exchange, tape, side, level - (spread(exchange) > 1), state.memory.size)
+    if kind != CANCEL_ALL:
+        return _trade(state, tables, tape, kind, side)
+    if exchange.rules.paper_flow and spares_the_queue(exchange, side, level):
+        return False
+    return withdraw(exchange, tape, side, level, touch(exchange, side)) > 0
 
 
 @jit
@@ -103,15 +157,11 @@ def start(state: Record, tables: Record) -> None:
 def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
     kind, side = memory.event & 7, (memory.event >> 3) & 1
-    changed = True
+    memory.log_flow -= tables.flow_rate * memory.wait
     if kind >= TRADE:
-        _trade_or_create(state, tables, tape, kind, side, memory.size)
+        changed: bool = _rare_event(state, tables, tape, kind, side)
     else:
-        level = exchange.best[side] + (kind & 1)
-        if exchange.rules.paper_flow and kind >= CANCEL_1 and spares_the_queue(exchange, side, level):
-            changed = False
-        else:
-            changed = adjust(exchange, tape, side, level, memory.size * (1 - (kind & CANCEL_1)))
+        changed = _add_or_cancel(state, tables, tape, kind, side)
     if exchange.time >= exchange.memory_time:
         update_bias(state, tables, 0.0)
     schedule(state, tables)
@@ -124,6 +174,7 @@ def mirror(state: Record, tables: Record) -> None:
     memory.event ^= 8
     memory.boosted_side ^= 1
     memory.backlog = -memory.backlog
-    memory.cell = cell_index(state.exchange, tables)
+    memory.flow_sign = -memory.flow_sign
+    memory.cell = cell_index(state, tables)
     for part in range(DECAYS):
         memory.impact[part] = -memory.impact[part]

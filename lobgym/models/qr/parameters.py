@@ -1,34 +1,57 @@
 """The queue-reactive model's parameters.
 
-The book is projected onto a cell: spread class, depth bin, last mid move and imbalance bin. Tables have a row
-for each cell and a column for each event on the bid side. The ask side is the mirror image, so the model
-has no drift by construction.
+The market is projected onto a cell: spread class, depth bin, last mid move, flow bin and imbalance bin.
+Tables have a row for each cell and a column for each event on the bid side. The ask side is the mirror image,
+so the model has no drift by construction. Every default gives the paper's model.
 """
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from lobgym.models.base import Model, NonNegative, Probability, Shares, SizeDistribution
 from lobgym.settings import Checked
 
-EVENTS = ("add_1", "add_2", "cancel_1", "cancel_2", "trade", "create")
-ADD_1, ADD_2, CANCEL_1, CANCEL_2, TRADE, CREATE = range(len(EVENTS))
+EVENTS = ("add_1", "add_2", "cancel_1", "cancel_2", "trade", "create", "trade_all", "cancel_all")
+ADD_1, ADD_2, CANCEL_1, CANCEL_2, TRADE, CREATE, TRADE_ALL, CANCEL_ALL = range(len(EVENTS))
+PAPER_EVENTS = TRADE_ALL  # how many of them the paper has
 SPREAD_CLASSES = 2  # one tick, and wider
-IMBALANCE_BINS = 21
+IMBALANCE_BINS = 21  # at most: 0, and each tenth on either side
+EVERY_TENTH = tuple(range(10))
+FLOW_EDGES = (0.3, 1.5)  # on either side of 0
+FLOW_BINS = 2 * len(FLOW_EDGES) + 1
 MAX_DEPTH_BINS = 8
 MAX_COMPONENTS = 8
 MAX_SIZE_ATOMS = 64
 MAX_LAWS = 512
 LEVELS = 4
-QUEUE_NODES = 9
 
 Index = Annotated[int, Field(ge=0)]
 Strength = Annotated[float, Field(ge=0, le=100)]
 Tau = Annotated[float, Field(ge=0.1, le=1e5)]
 Beta = Annotated[float, Field(gt=0, le=10)]
 Clip = Annotated[float, Field(ge=1e-3, le=1e6)]
+FlowSeconds = Annotated[float, Field(ge=0, le=1e4)]
+CellShape = tuple[int, int, int, int, int]
+
+
+def imbalance_bins(edges: tuple[int, ...]) -> np.ndarray:
+    """The bin of each imbalance from -10 to 10 tenths, rounded away from 0."""
+    tenths = np.arange(IMBALANCE_BINS) - IMBALANCE_BINS // 2
+    return len(edges) + np.sign(tenths) * np.searchsorted(edges, np.abs(tenths))
+
+
+def cell_shape(
+    depth_edges: tuple[int, ...], last_move: bool, flow_seconds: float, imbalance_edges: tuple[int, ...]
+) -> CellShape:
+    flow_bins = FLOW_BINS if flow_seconds else 1
+    return SPREAD_CLASSES, len(depth_edges) + 1, 1 + last_move, flow_bins, 2 * len(imbalance_edges) + 1
+
+
+def mirrored(table: np.ndarray) -> np.ndarray:
+    """A table over cells, with bids and asks swapped."""
+    return table[:, :, ::-1, ::-1, ::-1]
 
 
 class Mixture(Checked):
@@ -57,8 +80,6 @@ class QR(Model):
     """A trade weighs (1 + t/tau)^-beta in the impact state after t seconds."""
     clip: Clip = 2.0
     """The child size, in lots, that `m` was calibrated with."""
-    lot_push: Annotated[float, Field(ge=1e-9, le=1e6)] = 1.0
-    """Ticks by which a lot, traded in such clips, moves the price without feedback. See `expected_moves`."""
     clock: Literal["mixture", "exponential"] = "mixture"
     whole_lots: bool = False
     """Whether queues are rounded up to whole lots before the imbalance is taken, as in the paper."""
@@ -66,6 +87,16 @@ class QR(Model):
     """The total size of the two best queues at which each further depth bin begins."""
     last_move: bool = False
     """Whether the cell includes the direction of the last mid move: down, then up."""
+    flow_seconds: FlowSeconds = 0.0
+    """The decay time of the trade flow, to which each of other traders' trades adds its sign. If above 0,
+    the cell includes the flow's bin."""
+    imbalance_edges: tuple[Annotated[int, Field(ge=0, le=9)], ...] = EVERY_TENTH
+    """The absolute imbalance, in tenths, above which each further bin begins."""
+    clearing: bool = False
+    """Whether emptying the best queue is an event of its own, `trade_all` or `cancel_all`. The size of a
+    `trade_all` is the part that exceeds the queue."""
+    queue_limits: tuple[Shares, Shares] | None = None
+    """For the best queue and the one behind it: a longer queue gets only limit / length of its adds."""
 
     probabilities: tuple[tuple[NonNegative, ...], ...]
     """[cell, event]. A cell's row and its mirror image's row are normalised together."""
@@ -78,46 +109,47 @@ class QR(Model):
     size_laws: tuple[SizeDistribution, ...] = Field(min_length=1, max_length=MAX_LAWS)
     queue_laws: tuple[SizeDistribution, ...] = Field(min_length=LEVELS, max_length=LEVELS)
     """The stationary queue at the best price and at each tick behind it."""
-    expected_moves: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = ()
-    """[spread class, bid node, ask node], flattened: the ticks that the mid has yet to move, on average and
-    without feedback, if its last move was up. Where they are given, `own_flow="linear"` counts an own trade
-    as the lots that would usually move the expected price as far."""
+    lot_push: float | None = None
+    expected_moves: tuple[float, ...] | None = None
+    """These two have no effect. Files of format 1 hold them."""
 
     @property
-    def queue_nodes(self) -> np.ndarray:
-        """The sizes of a best queue between which `expected_moves` is interpolated, in their logarithm."""
-        return max(self.queue_laws[0].mean, 1) * 2.0 ** (np.arange(QUEUE_NODES) - 6)
-
-    @property
-    def cell_shape(self) -> tuple[int, int, int, int]:
+    def cell_shape(self) -> CellShape:
         """The rows of the tables run over this shape in C order."""
-        return SPREAD_CLASSES, len(self.depth_edges) + 1, 1 + self.last_move, IMBALANCE_BINS
+        return cell_shape(self.depth_edges, self.last_move, self.flow_seconds, self.imbalance_edges)
+
+    @property
+    def event_count(self) -> int:
+        """The tables have a column for each of the first so many `EVENTS`."""
+        return len(EVENTS) if self.clearing else PAPER_EVENTS
 
     def both_sides(self, table: tuple[tuple[float, ...], ...]) -> np.ndarray:
-        """A table as [spread, depth, move, imbalance, side, event]."""
-        bids = np.reshape(table, (*self.cell_shape, len(EVENTS)))
-        return np.stack([bids, bids[:, :, ::-1, ::-1]], axis=-2)
+        """A table as [spread, depth, move, flow, imbalance, side, event]."""
+        bids = np.reshape(table, (*self.cell_shape, self.event_count))
+        return np.stack([bids, mirrored(bids)], axis=-2)
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = [name for name in ("lot_push", "expected_moves") if getattr(self, name) is None]
+        return {name: value for name, value in dump(self).items() if name not in unused}
 
     @model_validator(mode="after")
     def _tables_fit_together(self) -> Self:
         cells = int(np.prod(self.cell_shape))
         for name in ("probabilities", "mean_gaps", "mixture_of", "size_law_of"):
             table = getattr(self, name)
-            if len(table) != cells or any(len(row) != len(EVENTS) for row in table):
-                raise ValueError(f"{name} must have {cells} rows of {len(EVENTS)}, one for each cell")
+            if len(table) != cells or any(len(row) != self.event_count for row in table):
+                raise ValueError(f"{name} must have {cells} rows of {self.event_count}, one for each cell")
         if np.max(self.mixture_of) >= len(self.mixtures) or np.max(self.size_law_of) >= len(self.size_laws):
             raise ValueError("mixture_of or size_law_of points past the end of its list")
-        if any(
-            len(distribution.sizes) > MAX_SIZE_ATOMS or min(distribution.sizes) < 1
-            for distribution in self.size_laws
-        ):
-            raise ValueError(f"each of size_laws needs at most {MAX_SIZE_ATOMS} sizes, all above 0")
-        if len(self.expected_moves) not in (0, SPREAD_CLASSES * QUEUE_NODES**2):
-            raise ValueError(
-                f"expected_moves must be empty or hold {SPREAD_CLASSES * QUEUE_NODES**2} numbers"
-            )
-        if list(self.depth_edges) != sorted(self.depth_edges):
-            raise ValueError("depth_edges must rise")
+        if any(len(distribution.sizes) > MAX_SIZE_ATOMS for distribution in self.size_laws):
+            raise ValueError(f"each of size_laws needs at most {MAX_SIZE_ATOMS} sizes")
+        sized = np.unique(np.array(self.size_law_of)[:, :PAPER_EVENTS])
+        if any(min(self.size_laws[place].sizes) < 1 for place in sized):
+            raise ValueError("size_laws needs sizes above 0, except for events that clear a queue")
+        for name in ("depth_edges", "imbalance_edges"):
+            if list(getattr(self, name)) != sorted(getattr(self, name)):
+                raise ValueError(f"{name} must rise")
         if not (self.both_sides(self.probabilities).sum(axis=(-1, -2)) > 0).all():
             raise ValueError("probabilities has a cell in which nothing can happen")
         return self

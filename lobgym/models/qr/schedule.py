@@ -11,14 +11,25 @@ from lobgym.engine.compile.fastmath import exp
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record, exponential, halves, pick
 from lobgym.engine.state import ASK, BID
-from lobgym.models.qr.parameters import IMBALANCE_BINS, MAX_COMPONENTS, MAX_DEPTH_BINS, TRADE
+from lobgym.models.qr.flow import flow_bin, waited
+from lobgym.models.qr.parameters import (
+    FLOW_BINS,
+    IMBALANCE_BINS,
+    MAX_COMPONENTS,
+    MAX_DEPTH_BINS,
+    TRADE,
+    TRADE_ALL,
+)
 
 EVENT_SLOTS = 16  # an event is 8 x side + its kind
+LUCK_BITS = 20
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], np.float32)
 
 
 @inline
-def cell_index(exchange: Record, tables: Record) -> Any:
+def cell_index(state: Record, tables: Record) -> Any:
+    """The cell of the book as it is now, and of the trade flow as it was at the last draw."""
+    exchange = state.exchange
     bids, asks = touch(exchange, BID), touch(exchange, ASK)
     depth = 0
     for edge in range(MAX_DEPTH_BINS):
@@ -28,20 +39,22 @@ def cell_index(exchange: Record, tables: Record) -> Any:
     tenths = np.int64(np.uint64(10 * abs(bids - asks) + bids + asks - 1) // np.uint64(bids + asks))
     direction = np.int64(bids > asks) - np.int64(bids < asks)
     row = (np.int64(spread(exchange) > 1) * MAX_DEPTH_BINS + depth) * 2 + np.int64(exchange.last_move > 0)
-    return row * IMBALANCE_BINS + 10 + direction * tenths
+    row = row * FLOW_BINS + flow_bin(state.memory)
+    return row * IMBALANCE_BINS + tables.imbalance_bins[np.uint64(10 + direction * tenths)]
 
 
 @inline
 def schedule(state: Record, tables: Record) -> None:
     exchange, memory = state.exchange, state.memory
-    memory.cell, memory.drawn_at = cell_index(exchange, tables), exchange.time
+    memory.cell, memory.drawn_at = cell_index(state, tables), exchange.time
     cell = tables.cells[np.uint64(memory.cell)]
     which, how_large = halves(exchange.market_rng)
     tilt, when = halves(exchange.market_rng)
     event = pick(cell.events, which) & (EVENT_SLOTS - 1)
     if tilt * 2.0**-32 * (1.0 + cell.trade_probability[memory.boosted_side & 1] * memory.boost) >= 1.0:
-        event = 8 * (memory.boosted_side & 1) + TRADE
-    memory.event = event
+        side = memory.boosted_side & 1
+        event = 8 * side + (TRADE_ALL if which * 2.0**-32 < cell.clearing_share[side] else TRADE)
+    memory.event, memory.luck = event, when >> (32 - LUCK_BITS)
     memory.size = pick(tables.sizes[cell.size_law[event]], how_large)
     if tables.exponential_clock:
         gap = exponential(exchange.market_rng)
@@ -49,7 +62,8 @@ def schedule(state: Record, tables: Record) -> None:
         mixture = tables.mixtures[cell.mixture[event]]
         part = pick(mixture.components, halves(exchange.market_rng)[0]) & (MAX_COMPONENTS - 1)
         gap = exp(np.float64(mixture.mean[part] + mixture.deviation[part] * NORMAL_QUANTILES[when & 4095]))
-    exchange.next_time = exchange.time + gap * cell.mean_gap[event]
+    memory.wait = gap * cell.mean_gap[event]
+    exchange.next_time = exchange.time + memory.wait
 
 
 @jit
@@ -57,8 +71,9 @@ def redraw_if_cell_changed(state: Record, tables: Record) -> None:
     """Draw the pending event from the cell that an own fill has left. It keeps its time, so that acting does
     not restart the clock, unless the fill was part of the last event."""
     exchange, memory = state.exchange, state.memory
-    if cell_index(exchange, tables) != memory.cell:
+    if cell_index(state, tables) != memory.cell:
         due, drawn_at = exchange.next_time, memory.drawn_at
+        memory.log_flow -= tables.flow_rate * waited(state)
         schedule(state, tables)
         if drawn_at != exchange.time:
-            exchange.next_time, memory.drawn_at = due, drawn_at
+            exchange.next_time, memory.drawn_at, memory.wait = due, drawn_at, due - exchange.time

@@ -8,7 +8,7 @@ from lobgym.engine.rng import alias_table
 from lobgym.models.qr.feedback import DECAYS
 from lobgym.models.qr.kernel import CELL, TABLES
 from lobgym.models.qr.parameters import (
-    EVENTS,
+    FLOW_BINS,
     IMBALANCE_BINS,
     MAX_COMPONENTS,
     MAX_DEPTH_BINS,
@@ -16,11 +16,13 @@ from lobgym.models.qr.parameters import (
     QR,
     SPREAD_CLASSES,
     TRADE,
+    TRADE_ALL,
     Mixture,
+    imbalance_bins,
 )
 from lobgym.models.qr.schedule import EVENT_SLOTS, NORMAL_QUANTILES
 
-_EVENT_CODES = (8 * np.arange(2)[:, None] + np.arange(len(EVENTS))).ravel()
+_NEVER = 2**62  # shares
 _STEPS_PER_TAU = 100
 _LARGEST_OWN_BIAS = np.log(2)  # own flow at most doubles the probability of a trade against it
 
@@ -43,14 +45,17 @@ def build_tables(model: QR) -> np.ndarray:
     tables = array[0]
     tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.m
     tables["exponential_clock"] = model.clock == "exponential"
+    tables["clearing"], tables["imbalance_bins"] = model.clearing, imbalance_bins(model.imbalance_edges)
+    tables["flow_rate"] = 1 / max(model.flow_seconds, 1e-9) if model.flow_seconds else 0.0
+    tables["queue_limits"] = [*(model.queue_limits or (_NEVER, _NEVER)), _NEVER, _NEVER]
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(model.m, 1e-30)
-    tables["depth_edges"] = [*model.depth_edges, *[2**62] * (MAX_DEPTH_BINS - len(model.depth_edges))]
+    tables["depth_edges"] = [*model.depth_edges, *[_NEVER] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
     tables["decays"] = np.exp(-rates * tables["decay_step"])
-    cells = tables["cells"].reshape(SPREAD_CLASSES, MAX_DEPTH_BINS, 2, IMBALANCE_BINS)
-    cells[:, : len(model.depth_edges) + 1] = _cells(model)
+    cells = tables["cells"].reshape(SPREAD_CLASSES, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS)
+    cells[:, : model.cell_shape[1], ..., : model.cell_shape[-1]] = _cells(model)
     for place, distribution in enumerate(model.size_laws):
         tables["sizes"][place] = alias_table(distribution.sizes, distribution.weights, MAX_SIZE_ATOMS)
     for place, mixture in enumerate(model.mixtures):
@@ -59,17 +64,21 @@ def build_tables(model: QR) -> np.ndarray:
 
 
 def _cells(model: QR) -> np.ndarray:
+    count = model.event_count
+    codes = (8 * np.arange(2)[:, None] + np.arange(count)).ravel()
     probabilities, gaps, mixtures, distributions = (
-        model.both_sides(table).reshape(-1, len(_EVENT_CODES))
+        model.both_sides(table).reshape(-1, len(codes))
         for table in (model.probabilities, model.mean_gaps, model.mixture_of, model.size_law_of)
     )
     probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
     cells = np.zeros(len(probabilities), CELL)
-    cells["events"] = [alias_table(_EVENT_CODES, row, EVENT_SLOTS) for row in probabilities]
-    cells["size_law"][:, _EVENT_CODES], cells["mixture"][:, _EVENT_CODES] = distributions, mixtures
+    cells["events"] = [alias_table(codes, row, EVENT_SLOTS) for row in probabilities]
+    cells["size_law"][:, codes], cells["mixture"][:, codes] = distributions, mixtures
     cell_gaps = (probabilities * gaps).sum(axis=1, keepdims=True)
-    cells["mean_gap"][:, _EVENT_CODES] = cell_gaps if model.clock == "exponential" else gaps
-    cells["trade_probability"] = probabilities[:, TRADE :: len(EVENTS)]
+    cells["mean_gap"][:, codes] = cell_gaps if model.clock == "exponential" else gaps
+    clearing = probabilities[:, TRADE_ALL::count] if model.clearing else 0.0
+    cells["trade_probability"] = probabilities[:, TRADE::count] + clearing
+    cells["clearing_share"] = clearing / np.maximum(cells["trade_probability"], 1e-300)
     return cells.reshape(model.cell_shape)
 
 
