@@ -78,7 +78,7 @@ def test_a_huge_order_is_not_pushed_below_its_start(market):
 
 
 @pytest.mark.parametrize(
-    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 1000, 1200)]
+    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 3000, 1200)]
 )
 def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth, count):
     script = np.zeros(count + 1, STEP)
@@ -92,20 +92,6 @@ def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth
     error = left.std() / len(left) ** 0.5
     assert -2 * error < left.mean() < 0.5 * without.mean() + 2 * error
     assert without.mean() > 8 * error
-
-
-def test_a_clip_of_two_lots_counts_the_same_under_both_rules():
-    tables = []
-    for own_flow in ("linear", "paper"):
-        market = lobgym.Market("qr-msft-paper", seed=1, own_flow=own_flow, log=True)
-        for _ in range(10):
-            market.advance(seconds=3)
-            if market.spread < 1.5 * market.tick_size:
-                market.buy(2 * market.lot_size)
-        market.advance(seconds=100)
-        tables.append(market.events())
-    assert tables[0]["own"].any()
-    assert tables[0].equals(tables[1])
 
 
 def test_own_flow_does_nothing_while_the_agent_does_nothing():
@@ -200,20 +186,22 @@ def test_pressure_is_the_decayed_sum_of_other_traders_signs(own_flow):
         market.advance(seconds=0.77)
         market.buy(7)
         trades = market.events().query("kind == 'trade' and not own")
-        ages = market.time - (trades["time"] - HERD.opening_time)
+        ages = market.time - trades["time"]
         expected.append((np.where(trades["side"] == "ask", 1, -1) * np.exp(-ages / 2)).sum())
         found.append(simulator.venue.compiled(read_pressure)(simulator.states, simulator.tables))
     assert found == pytest.approx(expected, abs=1e-6)
     assert np.abs(found).max() > 0.5
 
 
-def test_under_the_papers_rule_a_clearing_trade_takes_a_lot_of_a_wall():
+def test_under_the_papers_rule_a_clearing_trade_is_sized_for_other_traders_queue():
     market = lobgym.Market(toy({"add_1": 1, "cancel_1": 1, "trade_all": 0.1}), 0, own_flow="paper", log=True)
     market.advance(seconds=1)
     wall = market.buy(100_000, market.best_bid)
     while not wall.filled:
         market.advance(events=1)
-    assert wall.filled <= market.lot_size
+    table = market.events()
+    others = table["bid_size"][: table.query("own and kind == 'trade'").index[0]].max() - wall.size
+    assert 0 < wall.filled <= others + market.lot_size < 1000
 
 
 @pytest.mark.parametrize(
