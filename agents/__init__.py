@@ -1,7 +1,6 @@
 """Baseline strategies, training, and trained policies."""
 
 import importlib
-import os
 from typing import TYPE_CHECKING, Any
 
 from lobgym.errors import LobgymError
@@ -15,43 +14,46 @@ __all__ = ["make", "make_vec_env"]
 __all__ += _MODULES
 
 
-def make(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
+def make(name: Any, env: Any, **options: Any) -> Any:
     """An agent for `env`, with stable-baselines3's `predict`, for one observation or a batch.
 
     Args:
-        name: A baseline, as "twap" or "imbalance:threshold=0.7"; "ppo"; or a policy file.
-        env: A lobgym environment: single, vector or `VecEnv`, wrapped or not. Only its constants are read.
-        options: The baseline's options.
+        name: A baseline, as "twap" or "imbalance:threshold=0.7"; "ppo"; a policy file; or a strategy.
+        env: A lobgym environment: single, vector or `VecEnv`, wrapped or not. Baselines and strategies read
+            its state, so they work whatever it shows as its observation.
+        options: The baseline's or the strategy's options.
     """
-    from lobgym.agents.lookup import baseline, find, is_policy, parse_name, task_of
+    from lobgym.agents.lookup import made_for
 
-    if not isinstance(name, str | os.PathLike):
-        raise LobgymError(f"an agent's name must be text or a policy file's path, not {name!r:.80}")
-    task = task_of(env)
-    bare, given = parse_name(os.fspath(name))
-    if not is_policy(bare):
-        return baseline(bare, task, given | options)
-    policy = find(name, task, options)
-    if policy.action_mode != task.options.action_mode:
-        raise LobgymError(f"agent {bare} needs an environment with action_mode={policy.action_mode!r}")
-    return policy
+    return made_for(name, env, options)
 
 
 def make_vec_env(
-    env_id: str, n_envs: int = 1, seed: int | None = None, *, threads: int = 1, **options: Any
+    env_id: str,
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    monitor: bool = False,
+    **options: Any,
 ) -> "VecEnv":
-    """`n_envs` environments in one kernel, as a stable-baselines3 `VecEnv`. Number i gets `seed + i`."""
+    """`n_envs` environments in one kernel, as a stable-baselines3 `VecEnv`. Number i gets `seed + i`.
+
+    With `monitor`, an episode's last `info` has the entry `episode`, from which `ep_rew_mean` is logged.
+    """
+    from lobgym.envs.vector import vector_task
     from lobgym.market.venue import checked_seed
-    from lobgym.tasks.registry import make_task
 
     try:
+        from stable_baselines3.common.vec_env import VecMonitor
+
         from lobgym.agents.vec_env import LobVecEnv
     except ModuleNotFoundError as error:
         raise LobgymError(f"this needs {error.name}: install lobgym with its extra 'rl'") from None
-    env = LobVecEnv(make_task(env_id, options), n_envs, threads)
+    env = LobVecEnv(vector_task(env_id, options), n_envs, threads)
     if seed is not None:
         env.seed(checked_seed(seed))
-    return env
+    return VecMonitor(env) if monitor else env
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field
 
+from lobgym.agents.live import LiveEnv
+from lobgym.agents.observations import Snapshot
 from lobgym.errors import LobgymError
 from lobgym.settings import Checked
 from lobgym.tasks.base import Task
@@ -24,16 +26,21 @@ class Rule(Checked):
     def bind(self, name: str, task: Task) -> "Baseline":
         return Baseline(name, self, task)
 
-    def act(self, task: Task, observations: np.ndarray) -> np.ndarray:
+    def act(self, task: Task, snapshot: Snapshot) -> np.ndarray:
         raise NotImplementedError
 
 
 class Baseline:
-    """A built-in agent. `options` holds the values that it runs with."""
+    """A built-in agent. `options` holds the values that it runs with.
+
+    Given the latest observation of the environment `live`, it acts on that episode's exact state. Given any
+    other default observation, it infers the state from it.
+    """
 
     def __init__(self, name: str, rule: Rule, task: Task) -> None:
         self.name, self.rule, self.task = name, rule, task
         self._space: Any = task.action_space()
+        self.live = LiveEnv()
 
     @property
     def options(self) -> dict[str, Any]:
@@ -43,7 +50,15 @@ class Baseline:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
         """The action for one observation, or the actions for a batch of them, and no state."""
-        width = len(self.task.observation_names)
+        if (rows := self.live.rows_behind(observation)) is not None:
+            actions = self.act(self.live.snapshot(rows))
+            return actions if rows.ndim else actions[0, ...], None
+        if not self.task.default_observation:
+            raise LobgymError(
+                f"agent {self.name} cannot read this observation, so it needs the latest one of the "
+                "environment that it was made for, in this process"
+            )
+        width = len(self.task.feature_names)
         try:
             seen = np.asarray(observation, np.float32)
         except (TypeError, ValueError):
@@ -52,11 +67,11 @@ class Baseline:
             raise LobgymError(f"observation must have shape ({width},) or (n, {width}), not {seen.shape}")
         if not np.isfinite(seen).all():
             raise LobgymError("observation must be finite, with no NaN")
-        actions = self.act(seen.reshape(-1, width))
+        actions = self.act(Snapshot(seen.reshape(-1, width)))
         return actions if seen.ndim == 2 else actions[0, ...], None
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        actions, space = self.rule.act(self.task, observations), self._space
+    def act(self, snapshot: Snapshot) -> np.ndarray:
+        actions, space = self.rule.act(self.task, snapshot), self._space
         bounded = actions.clip(space.low, space.high) if isinstance(space, spaces.Box) else actions
         return bounded.astype(space.dtype)
 
@@ -95,8 +110,8 @@ class _RandomAgent(Baseline):
         self._streams = [np.random.default_rng(sequence) for sequence in sequences]
         self._draws: list[np.ndarray] = []
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        space, count = self._space, len(observations)
+    def act(self, snapshot: Snapshot) -> np.ndarray:
+        space, count = self._space, len(snapshot.features)
         if max(count, 1) > len(self._streams):
             self.begin(range(max(count, 1)))
         if not self._draws:

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from lobgym.agents.baseline import Rule, Share
-from lobgym.agents.observations import ChildOrders, ParentOrder
+from lobgym.agents.observations import ChildOrders, ParentOrder, Snapshot
 from lobgym.tasks.base import Task
 
 Multiple = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class ExecutionRule(Rule):
-    def act(self, task: Task, observations: np.ndarray) -> np.ndarray:
-        parent = ParentOrder(task, observations)
+    def act(self, task: Task, snapshot: Snapshot) -> np.ndarray:
+        parent = ParentOrder(task, snapshot)
         return parent.actions(self.children(parent))
 
     def children(self, parent: ParentOrder) -> ChildOrders:
@@ -79,8 +79,9 @@ class Vwap(ExecutionRule):
             return ChildOrders(parent.short_of(self._traded_by(parent.soon)))
         # The fraction remaining equals the fraction of the horizon's volume still expected. So the quantity
         # left implies the previous estimate of that volume, which the last step's volume updates.
-        before, now, soon = (self._traded_by((parent.step + shift) / parent.steps) for shift in (-1, 0, 1))
-        surprise = parent.unsquashed("step_volume") / parent.steps - (now - before)
+        steps = parent.last_step, parent.step, parent.due_from, parent.due_to
+        before, seen, now, soon = (self._traded_by(step / parent.steps) for step in steps)
+        surprise = parent.unsquashed("step_volume") / parent.steps - (seen - before)
         whole = (1 - now) * parent.size / np.maximum(parent.left, 1) + surprise
         return ChildOrders(parent.short_of(1 - (1 - soon) / np.maximum(whole, np.maximum(1 - now, 1e-12))))
 
@@ -151,7 +152,7 @@ class FireAndForget(Sliced):
         overdue, posted, _ = super().children(parent)
         current, resting = self._slice(parent, parent.step), parent["resting"] > 0
         if parent.timed:
-            opening = self._slice(parent, parent.step - 1) < current
+            opening = self._slice(parent, parent.last_step) < current
         else:
             untouched = parent.size - parent.left <= np.floor(self._due(parent, current) * parent.size + 0.5)
             opening = (overdue > 0) | (untouched & ~resting)

@@ -16,9 +16,13 @@ import cloudpickle
 
 from lobgym.agents.baseline import Baseline, Random, Rule
 from lobgym.agents.execution import EXECUTION_RULES
+from lobgym.agents.live import LiveEnv
 from lobgym.agents.market_making import MARKET_MAKING_RULES
-from lobgym.agents.policies import load_policy
+from lobgym.agents.policies import policy_for
+from lobgym.agents.policies.compatibility import check_compatible
+from lobgym.agents.strategy import BoundStrategy, Strategy
 from lobgym.agents.trading import TRADING_RULES
+from lobgym.envs.user_code import name_of
 from lobgym.errors import LobgymError, unknown
 from lobgym.settings import checked, parse_settings
 from lobgym.tasks.base import Task
@@ -64,6 +68,31 @@ def parse_name(text: str) -> tuple[str, dict[str, Any]]:
     return text[: options.start()].strip(), parse_settings(split_list(text[options.start() :], ",:"))
 
 
+def made_for(name: Any, env: Any, options: Mapping[str, Any]) -> Any:
+    """See `lobgym.agents.make`."""
+    if not isinstance(name, str | os.PathLike | Strategy):
+        raise LobgymError(
+            f"an agent's name must be text, a policy file's path or a strategy, not {name!r:.80}"
+        )
+    task = task_of(env)
+    agent: Any
+    if isinstance(name, Strategy):
+        bare = name_of(name)
+        agent = BoundStrategy(with_options(bare, name, options), task, env)
+    else:
+        bare, given = parse_name(os.fspath(name))
+        if not is_policy(bare):
+            agent = baseline(bare, task, {**given, **options})
+            agent.live = LiveEnv(env)
+            return agent
+        agent = find(name, task, options)
+    if agent.action_mode != task.options.action_mode:
+        raise LobgymError(f"agent {bare} needs an environment with action_mode={agent.action_mode!r}")
+    if not isinstance(agent, BoundStrategy):
+        check_compatible(agent, task, bare, None if isinstance(env, str) else env)
+    return agent
+
+
 def find(text: str | os.PathLike[str], task: Task, options: Mapping[str, Any]) -> Any:
     """The agent that `text` names. `options` override those in it."""
     name, given = parse_name(os.fspath(text))
@@ -73,9 +102,9 @@ def find(text: str | os.PathLike[str], task: Task, options: Mapping[str, Any]) -
         for option in given:
             if option not in known:
                 raise unknown(f"{name} option", option, known)
-        return load_policy(name, task, **given)
+        return policy_for(name, task, **given)
     if ":" in name and name.partition(":")[0] not in rules_of(task.name):
-        return _imported(name, given)
+        return with_options(name, imported(name, "agent"), given)
     return baseline(name, task, given)
 
 
@@ -104,6 +133,8 @@ def with_options(name: str, own: Any, options: Mapping[str, Any]) -> Any:
             raise LobgymError(f"agent {name} could not be made: {type(error).__name__}: {error}") from error
     if options and not callable(own):
         raise LobgymError(f"agent {name} is neither a function nor a class, so it takes no options")
+    if isinstance(own, Strategy):
+        return Strategy(own.func, *own.args, **{**own.keywords, **options})
     return update_wrapper(partial(own, **options), own, assigned=()) if options else own
 
 
@@ -128,16 +159,19 @@ def _tuned() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("tuned.toml").read_text(encoding="utf-8"))
 
 
-def _imported(name: str, options: Mapping[str, Any]) -> Any:
+def imported(name: str, what: str) -> Any:
+    """The object that `module:name` or `file.py:name` stands for. `what` is the word for it in errors."""
     home, _, attribute = name.rpartition(":")
+    if not home:
+        raise LobgymError(f"write your own {what} as module:name or file.py:name, not {name!r}")
     try:
         module = _module(home)
     except (Exception, SystemExit) as error:
-        raise LobgymError(f"agent {name}: cannot import {home}: {type(error).__name__}: {error}") from error
+        raise LobgymError(f"{what} {name}: cannot import {home}: {type(error).__name__}: {error}") from error
     if not hasattr(module, attribute):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise unknown(f"name in {home}:", attribute, public)
-    return with_options(name, getattr(module, attribute), options)
+    return getattr(module, attribute)
 
 
 def _module(home: str) -> ModuleType:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from lobgym.agents.baseline import Rule, Share
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.envs.batch import Batch
 from lobgym.envs.rollout import play_episodes
 from lobgym.tasks.base import Task
@@ -32,6 +32,8 @@ class Quotes(NamedTuple):
 
 class Quoting(Observations):
     """The state of a market maker, in shares and ticks."""
+
+    _size_entry = "quote_size"
 
     def column(self, name: str) -> np.ndarray:
         """`constant`, shaped to go with a row of two quotes."""
@@ -76,8 +78,8 @@ class Quoting(Observations):
 
 
 class QuotingRule(Rule):
-    def act(self, task: Task, observations: np.ndarray) -> np.ndarray:
-        seen = Quoting(task, observations)
+    def act(self, task: Task, snapshot: Snapshot) -> np.ndarray:
+        seen = Quoting(task, snapshot)
         return seen.actions(self.quotes(seen))
 
     def quotes(self, seen: Quoting) -> Quotes:

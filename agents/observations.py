@@ -1,26 +1,46 @@
-"""Decode observations into shares and ticks, and encode child orders as actions."""
+"""What baselines know, in shares and ticks, and their child orders as actions."""
 
+import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lobgym.envs.batch import Batch
 from lobgym.tasks.base import Task
 from lobgym.tasks.execution import BEHIND_GAIN
 from lobgym.tasks.records import UPDATE
 
 _MIN_GAP = 2.0**-25  # float32 rounds a huge figure's squashed value up to 1
+_ROUNDING = 2.0**-24  # of float32, relative
+
+
+class Snapshot(NamedTuple):
+    """Default observations, with the exact records of their episodes if those are at hand."""
+
+    features: np.ndarray
+    episodes: Any = None
+    positions: Any = None
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Snapshot":
+        return cls(batch.features, batch.episodes, batch.positions())
 
 
 class Observations:
-    """A batch of observations. Each feature is an array with one entry per observation."""
+    """A batch of observations. Each feature is an array with one entry per observation.
 
-    def __init__(self, task: Task, observations: np.ndarray) -> None:
-        self.task, self.count = task, len(observations)
-        self._observations = observations
+    Without the episodes' records, the market and the sizes are inferred from the float32 entries.
+    """
+
+    _size_entry = "order_size"
+
+    def __init__(self, task: Task, snapshot: Snapshot) -> None:
+        self.task, self.count = task, len(snapshot.features)
+        self._observations, self._episodes, self._positions = snapshot
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self._observations[:, self.task.observation_names.index(name)].astype(float)
+        return self._observations[:, self.task.feature_names.index(name)].astype(float)
 
     def unsquashed(self, name: str) -> np.ndarray:
         seen = self[name]
@@ -45,13 +65,28 @@ class Observations:
         plans = self.task.plans
         if len(plans) == 1:
             return 0
+        if self._episodes is not None:
+            return self._episodes["market_index"]
         shown, low, high = self._size_in_queues()
         sizes = shown[:, None] * plans["queue"]
-        return abs(sizes - np.clip(np.rint(sizes), low, high)).argmin(axis=1)
+        misses = abs(sizes - np.clip(np.rint(sizes), low, high))
+        best = misses.argmin(axis=1)
+        possible = misses <= _ROUNDING * sizes * (1 + self.unsquashed(self._size_entry)[:, None])
+        if (possible & (plans["queue"] != plans["queue"][best, None])).any():
+            _warn_of_guess("market")
+        return best
 
     def _size_in_queues(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """An observed size in units of the typical queue, and its bounds in shares on each market."""
-        return self.unsquashed("order_size"), self.task.plans["max_order"], self.task.plans["max_order"]
+        return self.unsquashed(self._size_entry), self.task.plans["max_order"], self.task.plans["max_order"]
+
+
+def _warn_of_guess(what: str) -> None:
+    warnings.warn(
+        f"a baseline had to guess the {what} from a float32 observation: make it for the very environment "
+        "that it plays in, and give it the latest observation",
+        stacklevel=2,
+    )
 
 
 class ChildOrders(NamedTuple):
@@ -63,34 +98,50 @@ class ChildOrders(NamedTuple):
 
 
 class ParentOrder(Observations):
-    """The state of a parent order, in shares."""
+    """The state of a parent order, in shares.
 
-    def __init__(self, task: Task, observations: np.ndarray) -> None:
-        super().__init__(task, observations)
+    Attributes:
+        step, last_step: The step index at this decision and at the one before.
+        due_from, due_to: The steps whose trading falls to this decision. They are several only if latency is
+            longer than a step.
+        pace: The shares that TWAP would take now.
+    """
+
+    _size_entry = "child_size"
+
+    def __init__(self, task: Task, snapshot: Snapshot) -> None:
+        super().__init__(task, snapshot)
         self.steps, self.max_pace = task.options.steps, task.options.max_pace
-        self.timed = task.plans["wake"][0] <= UPDATE  # there is exactly one decision a step
-        shown = self.unsquashed("child_size") * self.constant("queue") * self.steps
-        self.size = np.clip(np.rint(shown), *self.constant("sizes").T)
+        self.timed = task.plans["wake"][0] <= UPDATE  # there is at most one decision a step
+        known = self._inferred() if self._episodes is None else self._episodes
+        self.size, self.pace = known["size"].astype(float), known["pace"].astype(float)
+        self.step, self.last_step = np.minimum(known["step"], self.steps - 1), known["last_step"]
+        self.due_from, self.due_to = known["due_from"], known["due_to"]
         self.child = self.size / self.steps
-        self.left = np.rint(self["quantity_left"] * self.size)
+        if self._positions is None:
+            self.left = np.rint(self["quantity_left"] * self.size)
+        else:
+            self.left = self.size - abs(self._positions)
+
+    def _inferred(self) -> dict[str, np.ndarray]:
+        child, (low, high) = self.unsquashed("child_size"), self.constant("sizes").T
+        size = np.clip(np.rint(child * self.constant("queue") * self.steps), low, high)
+        if (_ROUNDING * size * (1 + child * (low < high)) > 0.5).any():
+            _warn_of_guess("size of the parent order")
+        # From `behind`, since `time_left` is ambiguous near a step boundary.
+        passed = self.unsquashed("behind") / BEHIND_GAIN + 1 - self["quantity_left"]
+        step = np.clip(np.rint(passed * self.steps), 0, self.steps - 1)
+        pace = np.rint(self.unsquashed("pace") * size / self.steps)
+        steps = {"step": step, "last_step": step - 1, "due_from": step, "due_to": step + 1}
+        return {"size": size, "pace": pace, **steps}
 
     def _size_in_queues(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.unsquashed("child_size") * self.task.plans["steps"][0], *self.task.plans["sizes"].T
 
-    @cached_property
-    def step(self) -> np.ndarray:
-        """The step index. It uses `behind`, since `time_left` is ambiguous near a step boundary."""
-        passed = self.unsquashed("behind") / BEHIND_GAIN + 1 - self["quantity_left"]
-        return np.clip(np.rint(passed * self.steps), 0, self.steps - 1)
-
     @property
     def soon(self) -> np.ndarray:
-        """The fraction of the horizon elapsed at the end of this step."""
-        return (self.step + 1) / self.steps
-
-    @cached_property
-    def pace(self) -> np.ndarray:
-        return np.rint(self.unsquashed("pace") * self.child)
+        """The fraction of the horizon elapsed at the end of the steps that fall to this decision."""
+        return self.due_to / self.steps
 
     @property
     def offset(self) -> np.ndarray:

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from lobgym.agents.baseline import Baseline, Rule, Share
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.errors import LobgymError
 from lobgym.tasks.base import Task
 
 
 class TradingRule(Rule):
-    def act(self, task: Task, observations: np.ndarray) -> np.ndarray:
-        seen = Observations(task, observations)
+    def act(self, task: Task, snapshot: Snapshot) -> np.ndarray:
+        seen = Observations(task, snapshot)
         order = self.order(seen)
         if task.options.action_mode == "discrete":
             return (np.sign(order)[:, None] == task.menu[:, 0]).argmax(axis=1)
@@ -61,7 +61,7 @@ class Alpha(SignalFollower):
     threshold: Annotated[float, Field(ge=0)] = 0.5
 
     def bind(self, name: str, task: Task) -> Baseline:
-        if "signal" not in task.observation_names:
+        if "signal" not in task.feature_names:
             raise LobgymError("agent alpha needs the signal: give a QR environment the option alpha=true")
         return super().bind(name, task)
 

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from lobgym.envs.batch import Batch
+from lobgym.envs.batch import ResetNeeded
 from lobgym.envs.seeds import KeyStreams
-from lobgym.envs.single import ResetNeeded
+from lobgym.envs.single import refuse_options
+from lobgym.envs.state import MarketState
+from lobgym.envs.vector import vector_batch
 from lobgym.errors import LobgymError
 from lobgym.tasks.base import Task
 
@@ -15,24 +17,24 @@ from lobgym.tasks.base import Task
 class LobVecEnv(VecEnv):
     """A sub-environment resets within the step that ends it, as stable-baselines3 expects."""
 
-    def __init__(self, task: Task, n_envs: int, threads: int = 1) -> None:
+    def __init__(self, task: Task, n_envs: int, threads: int | None = None) -> None:
         self.task = task
-        self.batch = Batch(task, n_envs, threads)
+        self.batch = vector_batch(task, "n_envs", n_envs, threads)
         self._keys = KeyStreams(self.batch.count)
-        self._started = False
-        self.observation_names = task.observation_names
+        self.started = False
+        self.observation_names = self.batch.observation_names
         self.render_mode = None
-        super().__init__(self.batch.count, task.observation_space(), task.action_space())
+        super().__init__(self.batch.count, self.batch.observation_space, task.action_space())
 
     def reset(self) -> np.ndarray:
         self._keys.seed(self._seeds, range(self.num_envs))
         self._reset_seeds()
         self._restart(list(range(self.num_envs)))
-        self._started = True
+        self.started = True
         return self.batch.observations.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
-        if not self._started:
+        if not self.started:
             raise ResetNeeded("call reset before step")
         self.batch.actions[...] = self.task.checked_actions(actions, (self.num_envs,))
 
@@ -49,6 +51,16 @@ class LobVecEnv(VecEnv):
                 infos[place]["TimeLimit.truncated"] = False
             self._restart(places)
         return batch.observations.copy(), rewards, done, infos
+
+    def market_state(self, levels: int | None = None) -> MarketState:
+        """The raw state behind the last observations: where an episode just ended, that of the next one."""
+        if not self.started:
+            raise ResetNeeded("there is no market until the first reset")
+        return self.batch.state(levels)
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        for one in options if isinstance(options, list | tuple) else [options]:
+            refuse_options(one)
 
     def _restart(self, places: list[int]) -> None:
         self.batch.schedule(places, self._keys.draw(places))

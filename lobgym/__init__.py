@@ -17,6 +17,7 @@ _register()
 # Loaded on first use, so that `import lobgym` pays for neither numba nor pandas.
 _HOMES = {
     "Market": "lobgym.market",
+    "MarketState": "lobgym.envs.state",
     "Order": "lobgym.market",
     "audit": "lobgym.studies.audit",
     "benchmark": "lobgym.studies.benchmark",
@@ -29,6 +30,7 @@ _HOMES = {
     "replay": "lobgym.market.replay",
     "reproduce": "lobgym.studies.reproduce",
     "simulate": "lobgym.montecarlo.simulate",
+    "strategy": "lobgym.agents.strategy",
     "summarize": "lobgym.studies.benchmark",
     "sweep": "lobgym.studies.benchmark",
     "validate": "lobgym.studies.validation",

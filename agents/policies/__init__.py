@@ -13,9 +13,9 @@ from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.tasks.base import Task
 from lobgym.tasks.ids import full_id, task_name
-from lobgym.tasks.registry import TASKS
+from lobgym.tasks.registry import TASKS, in_mode
 
-__all__ = ["Policy", "load_policy", "shipped"]
+__all__ = ["Policy", "load_policy", "policy_for", "shipped"]
 
 
 def shipped() -> dict[str, Path]:
@@ -36,6 +36,16 @@ def load_policy(
         task: If given, a policy that does not fit it is refused.
         trained_on: Which shipped policy, by environment id or model ("NMZI"). By default the task's own.
     """
+    policy = policy_for(source, task, trained_on)
+    if task is not None:
+        if (asked := task.given.get("action_mode", policy.action_mode)) != policy.action_mode:
+            raise LobgymError(f"policy {source} needs action_mode={policy.action_mode!r}, not {asked!r}")
+        check_compatible(policy, in_mode(task, policy.action_mode), str(source))
+    return policy
+
+
+def policy_for(source: PathLike, task: Task | None, trained_on: str | None = None) -> Policy | Sb3Policy:
+    """`load_policy`, for a caller that will check the policy against its own environment."""
     if not isinstance(source, str | os.PathLike):
         raise LobgymError(f'a policy is "ppo" or the path of a file, not {source!r:.80}')
     if source != "ppo" and trained_on is not None:
@@ -43,8 +53,6 @@ def load_policy(
     policy = read_policy(_shipped_file(task, trained_on) if source == "ppo" else source)
     if source == "ppo" and policy.action_mode == "discrete":
         policy = _in_any_mode(policy, task)
-    if task is not None:
-        check_compatible(policy, task, str(source))
     return policy
 
 
@@ -71,6 +79,6 @@ def _shipped_file(task: Task | None, trained_on: str | None) -> Path:
             f"Train one with `lobgym train {env_id} --out policy.zip`{borrow}."
         )
     with_signal = shipped()[env_id].with_suffix(".alpha.npz")
-    if task is not None and "signal" in task.observation_names and with_signal.exists():
+    if task is not None and "signal" in task.feature_names and with_signal.exists():
         return with_signal
     return shipped()[env_id]

@@ -28,17 +28,23 @@ class Policy:
     def action_mode(self) -> str:
         return self.record.action_mode if self.menu is None else "continuous"
 
+    @property
+    def observation_shape(self) -> tuple[int, ...]:
+        return self.record.observation_shape
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
         """The action for one observation or a batch. It is always deterministic."""
         # In float64, so that the rounding of a batch's sums does not show in a float32 action.
-        values = checked_observations(observation, len(self.record.observation_names))
+        shape = self.observation_shape
+        values = checked_observations(observation, shape)
+        values = values.reshape(*values.shape[: -len(shape)], len(self.layers[0][0]))
         for weights, biases in self.layers[:-1]:
             values = values @ weights + biases
             values = np.tanh(values) if self.record.algorithm == "ppo" else np.maximum(values, 0.0)
         values = values @ self.layers[-1][0] + self.layers[-1][1]
-        if self.record.action_mode == "discrete":
+        if self.record.discrete:
             choices = np.asarray(values.argmax(-1))
             return choices if self.menu is None else self.menu[choices].astype(np.float32), None
         bounded = np.tanh(values) if self.record.algorithm == "sac" else values.clip(-1.0, 1.0)
@@ -66,15 +72,14 @@ class Policy:
         return f"Policy({record.algorithm} on {record.env_id}, {record.steps:,} steps, seed {record.seed})"
 
 
-def checked_observations(observation: Any, size: int) -> np.ndarray:
+def checked_observations(observation: Any, shape: tuple[int, ...]) -> np.ndarray:
     try:
         values = np.asarray(observation, np.float64)
     except (TypeError, ValueError):
         raise LobgymError(f"an observation must be numbers, not {observation!r:.80}") from None
-    if values.ndim not in (1, 2) or values.shape[-1] != size:
-        raise LobgymError(
-            f"this policy takes observations of shape ({size},) or (n, {size}), not {values.shape}"
-        )
+    if shape not in (values.shape, values.shape[1:]):
+        batch = ", ".join(["n", *map(str, shape)])
+        raise LobgymError(f"this policy takes observations of shape {shape} or ({batch}), not {values.shape}")
     if not np.isfinite(values).all():
         raise LobgymError("an observation must be finite, with no NaN")
     return values

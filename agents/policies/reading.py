@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from lobgym.agents.policies.network import MEMBER, Policy
 from lobgym.agents.policies.record import FORMAT_VERSION, Record
-from lobgym.agents.policies.sb3 import Sb3Policy
+from lobgym.agents.policies.sb3 import Sb3File
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.settings import checked
@@ -17,9 +18,9 @@ from lobgym.settings import checked
 _ARRAYS, _SB3_WEIGHTS = "record.npy", "policy.pth"
 
 
-def read_policy(path: PathLike) -> Policy | Sb3Policy:
+def read_policy(path: PathLike) -> Policy | Sb3File:
     own = read_own_policy(path)
-    return Sb3Policy(Path(path).expanduser().read_bytes(), str(path)) if own is None else own
+    return Sb3File(Path(path).expanduser().read_bytes(), str(path)) if own is None else own
 
 
 def read_own_policy(path: PathLike) -> Policy | None:
@@ -53,7 +54,7 @@ def _from_arrays(content: bytes) -> Policy:
         depth = sum(name.startswith("weights_") for name in arrays)
         layers = tuple((arrays[f"weights_{n}"], arrays[f"biases_{n}"]) for n in range(max(depth, 1)))
         menu = arrays.get("menu")
-    width = len(record.observation_names)
+    width = math.prod(record.observation_shape)
     for weights, biases in layers:
         if biases.ndim != 1 or weights.shape != (width, len(biases)):
             raise LobgymError("its layers do not fit one another")

@@ -6,15 +6,20 @@ from typing import Any, Literal
 
 import numpy as np
 
+from lobgym.agents.policies.terms import Behaviour, Terms
 from lobgym.settings import Checked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OBJECT = "python_object"
 """The one key of an option that JSON cannot hold, such as a fitted model. Its value describes the object."""
 
 
 class Record(Checked):
-    """`options` are the environment's, its id's defaults included. `steps` is how many were taken."""
+    """`options` are the environment's, its id's defaults included. `steps` is how many were taken.
+
+    `terms` is what the policy must be shown. `reward`, `markets` (fingerprints) and `latency` (quantiles) let
+    a resumed run check that it continues the same task.
+    """
 
     format_version: int = FORMAT_VERSION
     lobgym_version: str
@@ -27,6 +32,19 @@ class Record(Checked):
     seed: int
     steps: int
     curve: list[dict[str, float]]
+    terms: Terms = Terms()
+    reward: Behaviour | None = None
+    markets: tuple[str, ...] | None = None
+    latency: tuple[float, ...] | None = None
+
+    @property
+    def observation_shape(self) -> tuple[int, ...]:
+        wrapping = self.terms.wrapping
+        return (wrapping and wrapping.observation_shape) or (len(self.observation_names),)
+
+    @property
+    def discrete(self) -> bool:
+        return self.terms.wrapping.choices > 0 if self.terms.wrapping else self.action_mode == "discrete"
 
 
 def described(option: Any) -> Any:
@@ -41,6 +59,8 @@ def described(option: Any) -> Any:
         return os.fspath(option)
     if option is None or isinstance(option, str | int | float):
         return option
+    if callable(option) and not hasattr(option, "ppf"):
+        return {OBJECT: "function"}  # `Behaviour` tells which
     return {OBJECT: f"{type(option).__name__} {getattr(option, 'fingerprint', '')}".strip()}
 
 

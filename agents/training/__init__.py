@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import pandas as pd
 from lobgym.agents.policies.network import Policy
 from lobgym.agents.policies.sb3 import requires_rl
 from lobgym.agents.training.plan import make_plan
+from lobgym.envs.wrapping import checked_wrappers
 from lobgym.errors import whole_number
 from lobgym.files import PathLike
 from lobgym.tasks.ids import task_name
@@ -45,7 +46,10 @@ class Training:
 
     @property
     def curve(self) -> pd.DataFrame:
-        """One row per evaluation: `steps`, the `mean` reward and the paired `gain`, with standard errors."""
+        """One row per evaluation: `steps`, the `mean` reward and the paired `gain`, with standard errors.
+
+        They are in the task's own reward, even if the policy was trained on another.
+        """
         return pd.DataFrame(self.policy.record.curve, columns=_CURVE_COLUMNS).astype({"steps": int})
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -69,6 +73,7 @@ def train(
     eval_episodes: int = 1000,
     tensorboard: PathLike | None = None,
     progress: bool = True,
+    wrappers: Sequence[Callable[[Any], Any]] | None = None,
     env_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Training:
@@ -84,10 +89,14 @@ def train(
         evaluations, eval_episodes: Points on the learning curve, and episodes at each. The policy that is
             kept is the last, not the best, so the last point is an unbiased estimate.
         tensorboard: A folder for TensorBoard's logs.
+        wrappers: Gymnasium wrappers, innermost first, as functions of an environment. The environments then
+            step one by one, which is slower. The policy needs the same wrappers wherever it plays.
         env_options, options: Environment options. The option `steps` can be given only in `env_options`.
     """
     options = {**(env_options or {}), **options}
-    plan = make_plan(env_id, steps, algorithm, out, seed, settings, resume, options)
+    plan = make_plan(
+        env_id, steps, algorithm, out, seed, settings, resume, options, checked_wrappers(wrappers)
+    )
     evaluations = whole_number("evaluations", evaluations, 0, 10**6)
     eval_episodes = whole_number("eval_episodes", eval_episodes, 2, 10**7)
     with requires_rl("training"):

@@ -1,6 +1,5 @@
 """The stable-baselines3 model of a plan: building it, exporting its network, saving and restoring it."""
 
-import time
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -13,48 +12,18 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from lobgym.agents.policies.network import MEMBER, Policy
 from lobgym.agents.policies.record import Record
+from lobgym.agents.training.environment import TrainingEnv
 from lobgym.agents.training.plan import LEARNER, TRAINING, Plan
 from lobgym.agents.training.settings import PpoSettings
-from lobgym.agents.vec_env import LobVecEnv
 from lobgym.errors import LobgymError
 from lobgym.files import atomic_path
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
-_MAX_STAGGER = 1000
 _WARM_UP_EFFORT = 3
 _NOT_SB3 = {
     *("steps", "n_envs", "reward_scale", "final_learning_share"),
     *("critic_warmup", "initial_action", "zero_action_logit"),
 }
-
-
-class TrainingEnv(LobVecEnv):
-    """Scales rewards by a constant, which leaves the optimal policy unchanged, and times its steps."""
-
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan.task, plan.settings.n_envs)
-        markets = plan.task.plans
-        # The floor is half a tick: the spread is paid even where the price does not move.
-        price_std = np.maximum(markets["step_move"] * np.sqrt(markets["steps"]), 0.5)
-        self._scale = np.float32(plan.settings.reward_scale / (plan.task.exposure() * price_std).mean())
-        self.seconds = 0.0
-
-    def reset(self) -> np.ndarray:
-        """Stagger the episodes. In lockstep, each update would see only one part of the horizon."""
-        super().reset()
-        steps = min(self.task.options.steps, _MAX_STAGGER)
-        self.batch.actions[...] = 0.0
-        for step in range(steps):
-            self.batch.run()
-            due = self.batch.done() | (np.arange(self.num_envs) * steps // self.num_envs == step)
-            self._restart(np.flatnonzero(due).tolist())
-        return self.batch.observations.copy()
-
-    def step(self, actions: np.ndarray) -> Any:
-        start = time.thread_time()
-        observations, rewards, done, infos = super().step(actions)
-        self.seconds += time.thread_time() - start
-        return observations, rewards * self._scale, done, infos
 
 
 def build_model(plan: Plan, env: TrainingEnv) -> Any:
@@ -75,7 +44,8 @@ def build_model(plan: Plan, env: TrainingEnv) -> Any:
     if isinstance(plan.settings, PpoSettings):
         discrete = plan.task.options.action_mode == "discrete"
         start = [plan.settings.zero_action_logit] if discrete else plan.settings.initial_action
-        model.policy.action_net.bias.data[: len(start)] = torch.tensor(start)
+        if env.action_space == plan.task.action_space():  # a wrapper's actions may mean anything
+            model.policy.action_net.bias.data[: len(start)] = torch.tensor(start)
     env.seed(plan.seed_of(TRAINING))
     if plan.earlier and plan.out:
         _restore(model, plan.out)

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from lobgym.agents.policies.reading import read_own_policy
 from lobgym.agents.policies.record import Record, described, holds_object
+from lobgym.agents.policies.terms import Behaviour, Terms
 from lobgym.agents.training.settings import (
     PpoSettings,
     Settings,
@@ -16,6 +19,8 @@ from lobgym.agents.training.settings import (
     given_settings,
     tuned_settings,
 )
+from lobgym.envs.single import LobEnv
+from lobgym.envs.wrapping import Wrappers, learns_statistics, wrap
 from lobgym.errors import LobgymError, whole_number
 from lobgym.files import PathLike, writable
 from lobgym.tasks.base import Task
@@ -37,6 +42,7 @@ class Plan:
     seed: int
     out: Path | None
     earlier: Record | None
+    wrappers: Wrappers
 
     @property
     def first_step(self) -> int:
@@ -54,14 +60,26 @@ class Plan:
             lobgym_version=__version__,
             env_id=self.task.env_id,
             options=described(self.task.given),
-            observation_names=self.task.observation_names,
             action_mode=self.task.options.action_mode,
             algorithm=self.algorithm,  # type: ignore[arg-type]
             settings=self.settings.model_dump(),
             seed=self.seed,
             steps=steps,
             curve=curve,
+            **self._environment,
         )
+
+    @cached_property
+    def _environment(self) -> dict[str, Any]:
+        task, env = self.task, LobEnv(self.task)
+        reward = task.options.reward
+        return {
+            "observation_names": env.observation_names,
+            "terms": Terms.of(task, wrap(env, self.wrappers)),
+            "reward": None if reward is None else Behaviour.of(reward, task, "reward"),
+            "markets": _markets(task),
+            "latency": _latency(task),
+        }
 
 
 def make_plan(
@@ -73,6 +91,7 @@ def make_plan(
     settings: PathLike | Mapping[str, Any] | None,
     resume: bool,
     options: Mapping[str, Any],
+    wrappers: Wrappers = (),
 ) -> Plan:
     env_id, path = full_id(env_id), _checked_out(out)
     algorithm = algorithm.lower() if isinstance(algorithm, str) else algorithm
@@ -80,10 +99,12 @@ def make_plan(
     if earlier:
         algorithm, seed, usual = earlier.algorithm, earlier.seed, earlier.settings
         task = _same_task(earlier, options)
+        if change := _change_since(earlier, task, wrappers):
+            raise LobgymError(f"cannot resume {out}: {change}")
     else:
         algorithm = "ppo" if algorithm is None else algorithm
         seed, usual = whole_number("seed", 0 if seed is None else seed, 0), tuned_settings(algorithm, env_id)
-        task = _task_for(algorithm, env_id, options)
+        task = _task_for(algorithm, env_id, options, wrappers)
     values = usual | given_settings(settings, env_id)
     if steps is not None:
         values["steps"] = whole_number("steps", steps, 1)
@@ -92,17 +113,38 @@ def make_plan(
         raise LobgymError(f"ppo setting initial_action must be a list of length {task.menu.shape[1]}")
     if earlier and list(chosen.net_arch) != list(earlier.settings["net_arch"]):
         raise LobgymError(f"cannot resume {out} with another net_arch than {earlier.settings['net_arch']}")
-    return Plan(task, algorithm, chosen, seed, path, earlier)
+    return Plan(task, algorithm, chosen, seed, path, earlier, wrappers)
 
 
-def _task_for(algorithm: str, env_id: str, options: Mapping[str, Any]) -> Task:
+def _task_for(algorithm: str, env_id: str, options: Mapping[str, Any], wrappers: Wrappers) -> Task:
     task, modes = make_task(env_id, options), _ACTION_MODES[algorithm]
-    if task.options.action_mode in modes:
-        return task
-    if "action_mode" in task.given:
-        wanted = " or ".join(map(repr, modes))
-        raise LobgymError(f"{algorithm} trains with action_mode {wanted}, not {task.options.action_mode!r}")
-    return make_task(env_id, {**options, "action_mode": modes[0]})
+    if _mode_shown(task, wrappers) not in modes and "action_mode" not in task.given:
+        task = make_task(env_id, {**options, "action_mode": modes[0]})
+    if (shown := _mode_shown(task, wrappers)) not in modes:
+        raise LobgymError(
+            f"{algorithm} trains with action_mode {' or '.join(map(repr, modes))}, not {shown!r}"
+        )
+    return task
+
+
+def _mode_shown(task: Task, wrappers: Wrappers) -> str:
+    """The kind of action that the learner gets. Wrappers that a policy file could not serve are refused."""
+    if not wrappers or task.options.action_mode == "shares":
+        return task.options.action_mode
+    env = wrap(LobEnv(task), wrappers)
+    seen, acted = env.observation_space, env.action_space
+    if learns_statistics(env):
+        raise LobgymError(
+            "a policy file cannot hold the statistics of NormalizeObservation: scale the observation by "
+            "constants, or train under VecNormalize yourself and pass the model to benchmark"
+        )
+    if not isinstance(seen, spaces.Box) or not seen.shape or seen.dtype == np.uint8:
+        raise LobgymError(f"the wrappers must show a Box of floats, not {seen}: add FlattenObservation")
+    if isinstance(acted, spaces.Discrete) and acted.start == 0:
+        return "discrete"
+    if not isinstance(acted, spaces.Box) or acted != spaces.Box(-1, 1, acted.shape[:1], acted.dtype.type):
+        raise LobgymError(f"the wrappers' actions must be Discrete or a flat Box from -1 to 1, not {acted}")
+    return "continuous"
 
 
 def _checked_out(out: PathLike | None) -> Path | None:
@@ -142,3 +184,25 @@ def _same_task(earlier: Record, options: Mapping[str, Any]) -> Task:
         if holds_object(value) and name not in options:
             raise LobgymError(f"to resume, give {name} again: it was a Python object, which is not saved")
     return make_task(earlier.env_id, earlier.options | dict(options))
+
+
+def _change_since(earlier: Record, task: Task, wrappers: Wrappers) -> str | None:
+    """What differs although the options read the same: the contents of a file, an object or a function."""
+    if earlier.markets not in (None, _markets(task)):
+        return f"the market {earlier.options['market']} now has other parameters than the run so far had"
+    if earlier.latency is not None and not np.allclose(earlier.latency, _latency(task), atol=0):
+        return "latency now has another distribution than the run so far had"
+    if earlier.reward and not earlier.reward.is_shown_by(task.options.reward):
+        return f"the reward function gives other values than {earlier.reward.name} did on the same states"
+    env = wrap(LobEnv(task), wrappers)
+    if cause := earlier.terms.mismatch(task, env):
+        return cause
+    return None if Terms.of(task, env).wrapping == earlier.terms.wrapping else "it had other wrappers"
+
+
+def _markets(task: Task) -> tuple[str, ...]:
+    return tuple(venue.model.fingerprint for venue in task.venues)
+
+
+def _latency(task: Task) -> tuple[float, ...]:
+    return tuple(np.quantile(task.venues[0].rules["latencies"], np.linspace(0, 1, 5)).tolist())

@@ -11,8 +11,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from lobgym.agents.policies.network import Policy
+from lobgym.agents.training.environment import TrainingEnv
 from lobgym.agents.training.evaluation import Evaluation
-from lobgym.agents.training.learner import TrainingEnv, build_model, diverged, export, save, warm_up
+from lobgym.agents.training.learner import build_model, diverged, export, save, warm_up
 from lobgym.agents.training.plan import EVALUATION, Plan
 from lobgym.agents.training.settings import PpoSettings
 from lobgym.errors import LobgymError
@@ -30,7 +31,7 @@ class Session(BaseCallback):
         self.curve = list(plan.earlier.curve) if plan.earlier else []
         self.learning_seconds = 0.0
         self._plan, self._evaluations = plan, evaluations
-        self._evaluation = Evaluation(plan.task, episodes, plan.seed_of(EVALUATION))
+        self._evaluation = Evaluation(plan.task, episodes, plan.seed_of(EVALUATION), plan.wrappers)
         self._evaluated = self._counted = plan.first_step
         self._replacing = plan.out and not plan.earlier and plan.out.exists() and plan.out.stat().st_size
         self._saved_at = time.monotonic()

@@ -4,28 +4,52 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 from lobgym.engine.compile.jit import without_type_lookup
 from lobgym.engine.tape import ALL_ROWS, OFF
 from lobgym.envs.loop import advance
-from lobgym.errors import whole_number
+from lobgym.envs.state import MarketState
+from lobgym.envs.state_reader import StateReader
+from lobgym.errors import LobgymError, whole_number
 from lobgym.market.replay_start import warn_of_depth
 from lobgym.market.simulator import Simulator
 from lobgym.runs.parallel import MAX_WORKERS
-from lobgym.tasks.base import Task
+from lobgym.tasks.base import MAX_STATE_LEVELS, Task
 from lobgym.tasks.records import DONE, STARTING
 
 MAX_ENVS = 100_000
+MAX_BYTES = 2 * 10**9
 _ENVS_PER_PART = 128
 
 
+class ResetNeeded(LobgymError, gymnasium.error.ResetNeeded):
+    """There is no running episode."""
+
+
+def checked_count(name: str, count: object, task: Task) -> int:
+    """A number of environments that fits in `MAX_BYTES`. Each holds a state of every market in the list."""
+    options, markets = task.options, len(task.venues)
+    observation = 4 * options.history * (len(task.feature_names) + 4 * options.levels)
+    each = sum(venue.stationary.state_type.itemsize for venue in task.venues) + 3 * observation
+    if (checked := whole_number(name, count, 1)) > (most := max(min(MAX_BYTES // each, MAX_ENVS), 1)):
+        on = f"{markets} markets" if markets > 1 else "this market"
+        raise LobgymError(
+            f"{name} must be at most {most:,} on {on}, to fit in {MAX_BYTES / 1e9:g} GB, not {checked:,}"
+        )
+    return checked
+
+
 class Batch:
-    """`actions` is read and `observations` written in place. Each market has `count` states, and an
-    episode runs on the market that its key picks."""
+    """`run` reads `actions`, and writes `features` and `task_rewards` in place. Here the agent's
+    `observations` and `rewards` are those same arrays.
+
+    Each market has `count` states, and an episode runs on the market that its key picks.
+    """
 
     def __init__(self, task: Task, count: int = 1, threads: int = 1, tape_levels: int = 0) -> None:
         self.task = task
@@ -35,7 +59,9 @@ class Batch:
         self.simulators = [Simulator(venue, self.count, taping, tape_levels) for venue in task.venues]
         self.episodes = np.zeros(self.count, task.record_types[1])
         self.actions = np.zeros((self.count, task.menu.shape[1]))
-        self.observations = np.zeros((self.count, len(task.observation_names)), np.float32)
+        self.features = np.zeros((self.count, len(task.feature_names)), np.float32)
+        self.observation_names = task.feature_names
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, self.features.shape[1:], np.float32)
         self._warned = False
         self._bind()
 
@@ -72,6 +98,26 @@ class Batch:
     def done(self) -> np.ndarray:
         return self._phases == DONE
 
+    @cached_property
+    def reader(self) -> StateReader:
+        return StateReader(self.task, self.simulators, self.episodes, self.features)
+
+    def state(self, levels: int | None = None) -> MarketState:
+        return self.reader.state(self.checked_levels(levels))
+
+    def checked_levels(self, levels: int | None) -> int:
+        if type(levels) is int and 0 < levels <= MAX_STATE_LEVELS:  # the full check is slower than the read
+            return levels
+        return (
+            self.task.options.levels
+            if levels is None
+            else whole_number("levels", levels, 1, MAX_STATE_LEVELS)
+        )
+
+    def positions(self) -> np.ndarray:
+        held = [simulator.states["exchange"]["ledger"]["position"] for simulator in self.simulators]
+        return held[0].copy() if len(held) == 1 else np.array(held)[self._markets, np.arange(self.count)]
+
     def info(self, place: int) -> dict[str, Any]:
         """The outcome of an episode that has ended."""
         info = dict(zip(self.task.info_names, self.outcomes[place].item(), strict=True))
@@ -83,6 +129,16 @@ class Batch:
         """`info` for all places at once, by name. It means nothing where an episode is running."""
         columns = {name: self.outcomes[name].copy() for name in self.task.info_names}
         return columns | self._windows(slice(None)) if self.task.replayed else columns
+
+    def costs(self, task_rewards: np.ndarray) -> dict[str, np.ndarray]:
+        """Minus the total task rewards of the episodes that have ended, in three units."""
+        ticks, state = 0.0 - task_rewards, self.reader.state(1)
+        per_share = ticks * state.tick_size
+        return {
+            "cost_ticks": ticks,
+            "cost_bps": 1e4 * per_share / np.maximum(state.arrival_price, state.tick_size),
+            "cost_currency": per_share * self.episodes["unit"],
+        }
 
     def _windows(self, places: slice) -> dict[str, np.ndarray]:
         """What episodes on a replay add to `info`. In a list, each replay's clock follows on the last."""
@@ -104,14 +160,15 @@ class Batch:
         self._keys, self._markets, self._phases = (
             self.episodes[name] for name in ("key", "market_index", "phase")
         )
-        self.rewards = self.episodes["reward"]
+        self.rewards = self.task_rewards = self.episodes["reward"]
+        self.observations = self.features
         self.outcomes = self.episodes["outcome"]
         plans = self.task.plans.view(np.uint8).view(self.task.record_types[0])
         self._calls = []
         parts = 1 if self.threads == 1 else max(self.threads, self.count // _ENVS_PER_PART)
         for number in range(parts):
             part = slice(self.count * number // parts, self.count * (number + 1) // parts)
-            own = self.episodes[part], self.actions[part], self.observations[part]
+            own = self.episodes[part], self.actions[part], self.features[part]
             calls = []
             for index, simulator in enumerate(self.simulators):
                 start = simulator.venue.stationary
@@ -122,17 +179,16 @@ class Batch:
             self._calls.append(calls)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("task", "count", "threads", "simulators", "_warned")}
-        return kept | {
-            name: getattr(self, name).view(np.uint8) for name in ("episodes", "actions", "observations")
-        }
+        kept = "task", "count", "threads", "simulators", "observation_names", "observation_space", "_warned"
+        arrays = {name: getattr(self, name).view(np.uint8) for name in ("episodes", "actions", "features")}
+        return {name: getattr(self, name) for name in kept} | arrays
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved)
-        types = {"episodes": self.task.record_types[1], "actions": np.float64, "observations": np.float32}
-        for name, dtype in types.items():
-            setattr(self, name, saved[name].copy().view(dtype))
+        types = {"episodes": saved["task"].record_types[1], "actions": np.float64, "features": np.float32}
+        restored = saved | {name: saved[name].copy().view(dtype) for name, dtype in types.items()}
+        vars(self).update(restored)
         self._bind()
+        vars(self).update(restored)  # a subclass may have its own `observations` and `rewards`
 
 
 def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:

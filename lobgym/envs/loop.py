@@ -14,7 +14,7 @@ from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
 from lobgym.engine.restart import restart
 from lobgym.engine.rng import Record, halves, uniform
 from lobgym.engine.signal import current_signal
-from lobgym.engine.state import ASK, BID
+from lobgym.engine.state import ASK, BID, LATENCY_QUANTILES
 from lobgym.tasks.observations import observe_market, squash, start_history
 from lobgym.tasks.records import DONE, EVENTS, IMBALANCE, RUNNING, STARTING, UPDATE
 
@@ -97,6 +97,7 @@ def advance(
             last_reward = episode.reward
         else:
             continue
+        _assign_steps(exchange, plan, episode)
         observe_market(exchange, plan, episode, seen)
         observe(exchange, plan, episode, seen)
         if exchange.rules.signal_deviation > 0.0:
@@ -111,13 +112,22 @@ def _boundary(plan: Record, step: int) -> Any:
 
 
 @jit
+def _assign_steps(exchange: Record, plan: Record, episode: Record) -> None:
+    """A decision answers for one step. With a longer latency it answers for all until its orders arrive."""
+    latency = exchange.rules.latencies[LATENCY_QUANTILES // 2] * exchange.rules.latency_scale
+    arrival = int(min((exchange.time + latency) / plan.horizon, 1.0) * plan.steps + 1e-6)
+    episode.due_from = min(episode.due_to, plan.steps - 1)
+    episode.due_to = min(max(episode.step + 1, arrival, episode.due_to), plan.steps)
+
+
+@jit
 def _draw_episode(exchange: Record, plan: Record, episode: Record) -> None:
     coin, sample = halves(exchange.agent_rng)
     low, high = plan.latency_scales[0], plan.latency_scales[1]
     exchange.rules.latency_scale = low * (high / low) ** uniform(exchange.agent_rng)
     episode.sign = plan.sign if plan.sign else 1 - 2 * (coin & 1)
     episode.size = plan.sizes[0] + ((sample * (plan.sizes[1] - plan.sizes[0] + 1)) >> 32)
-    episode.phase, episode.step = RUNNING, 0
+    episode.phase, episode.step, episode.last_step, episode.due_to = RUNNING, 0, -1, 0
     episode.reward = episode.score = episode.outcome.risk_penalty = 0.0
     episode.outcome.forced = 0
 
@@ -127,12 +137,14 @@ def _step(
     state: Record, tables: Record, tape: np.ndarray, plan: Record, episode: Record, action: Any
 ) -> None:
     exchange, ledger = state.exchange, state.exchange.ledger
+    episode.last_step, decided, held = episode.step, exchange.time, episode.target - ledger.position
     act(state, tables, tape, plan, episode, action)
     since, exposure = exchange.time, (episode.target - ledger.position) / episode.size
     over = done(exchange, episode) or _wait(state, tables, tape, plan, episode)
     gap = episode.target - ledger.position
     squared = (exposure**2 + (gap / episode.size) ** 2) / 2
-    penalty = plan.risk_aversion * squared * (exchange.time - since) / plan.horizon
+    in_flight = (held / episode.size) ** 2 * (since - decided)
+    penalty = plan.risk_aversion * (in_flight + squared * (exchange.time - since)) / plan.horizon
     if over:
         close(state, tables, tape, episode)
     score = reward(exchange, episode)
@@ -153,6 +165,8 @@ def _wait(state: Record, tables: Record, tape: np.ndarray, plan: Record, episode
         episode.step = int(min(exchange.time / plan.horizon, 1.0) * plan.steps)
         return not woken
     episode.step += 1
+    while episode.step < plan.steps and _boundary(plan, episode.step + 1) <= exchange.time:
+        episode.step += 1  # it passed while the orders were on their way
     run(state, tables, tape, _boundary(plan, episode.step), ENDLESS, NO_THRESHOLD)
     if episode.step == plan.steps or exchange.time > plan.horizon:
         return True

@@ -2,23 +2,35 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
 
-from lobgym.envs.batch import Batch
+from lobgym.envs.batch import ResetNeeded
+from lobgym.envs.custom import make_batch
 from lobgym.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
+from lobgym.envs.state import MarketState
 from lobgym.errors import LobgymError, unknown
 from lobgym.market.log import Log, logged_levels
 from lobgym.market.simulator import Simulator
 from lobgym.market.venue import checked_seed
 from lobgym.market.view import MarketView
+from lobgym.tasks.base import Task
 from lobgym.tasks.registry import make_task
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class ResetNeeded(LobgymError, gymnasium.error.ResetNeeded):
-    """There is no running episode."""
+_ORDER_COLUMNS = {"id": int, "side": str, "price": float, "remaining": int, "queue_ahead": int}
+
+
+class NoMarketYet(ResetNeeded, AttributeError):
+    """Also an `AttributeError`, so that `hasattr` can ask about a property before the first reset."""
+
+
+class UnexpectedKeyword(LobgymError, TypeError):
+    """TorchRL offers `frameskip` to every environment, and withdraws it on Python's usual `TypeError`."""
 
 
 def refuse_options(options: dict[str, Any] | None, known: Sequence[str] = ()) -> None:
@@ -61,6 +73,13 @@ class LobEnv(MarketView, gymnasium.Env):
         latency_range: A pair of seconds. Each episode's median latency is drawn log-uniformly from it.
         risk_aversion: Ticks taken off the rewards for a whole horizon at full exposure; the penalty is
             quadratic in exposure. Its sum is `info["risk_penalty"]`.
+        observation: "book" adds each side's best `levels` prices, in ticks from the mid, and their sizes over
+            the typical best queue. A function from a `MarketState` to an array (n, k) replaces it all.
+        reward: A function from the `MarketState` before and after a step to an array (n,). `info` keeps the
+            true costs.
+        levels: Prices per side in the book observation and in a `MarketState`. 5 by default.
+        history: Show the last so many observations, oldest first, with zeros before the episode's start.
+        info_every_step: Give every `info` the keys of the last one, with zeros until then, as Minari needs.
         log: Keep the episode's `fills()` and `events()`. It does not change the path.
         render_mode: The ladder as text ("ansi") or a picture ("rgb_array"). "human" shows it at every step,
             in the terminal or the notebook.
@@ -69,18 +88,24 @@ class LobEnv(MarketView, gymnasium.Env):
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(
-        self, env_id: str, render_mode: str | None = None, log: bool | int = False, **options: Any
-    ) -> None:
-        self._renderer, self.render_mode = Renderer(render_mode), render_mode
-        self.task = make_task(env_id, options)
-        self.logged_levels = logged_levels(self.task.venues[0].model, log)
-        self.batch = Batch(self.task, tape_levels=self.logged_levels)
+    def __init__(self, env_id: str | Task, render_mode: str | None = None, **options: Any) -> None:
+        if "frameskip" in options:
+            raise UnexpectedKeyword(
+                "unexpected keyword argument 'frameskip': for longer steps, lower `steps`"
+            )
+        self.task = task = env_id if isinstance(env_id, Task) else make_task(env_id, options)
+        self.render_mode = task.configured.get("render_mode") if render_mode is None else render_mode
+        self._renderer = Renderer(self.render_mode)
+        self.logged_levels = logged_levels(task.venues[0].model, task.options.log)
+        self.batch = make_batch(task, tape_levels=self.logged_levels)
         self._log = None
-        self._started = self._running = False
-        self.observation_names = self.task.observation_names
-        self.observation_space = self.task.observation_space()
-        self.action_space = self.task.action_space()
+        self.started = self._running = False
+        self._interim_info: dict[str, Any] = {}
+        if task.options.info_every_step:
+            self._interim_info = {name: type(value)() for name, value in self.batch.info(0).items()}
+        self.observation_names = self.batch.observation_names
+        self.observation_space = self.batch.observation_space
+        self.action_space = task.action_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -88,18 +113,18 @@ class LobEnv(MarketView, gymnasium.Env):
         refuse_options(options)
         super().reset(seed=checked_seed(seed))
         self.batch.schedule(0, self.np_random.bit_generator.random_raw())
-        self._started = self._running = True
+        self.started = self._running = True
         self._log = Log(self.simulator.venue, self.logged_levels) if self.logged_levels else None
         self.lost_race_times: list[float] = []
         self._run(stepping=False)
         if self.render_mode == "human":
             self.render()
-        return self.batch.observations[0].copy(), {}
+        return self.batch.observations[0].copy(), self._interim_info.copy()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded(
-                "the episode has ended: call reset" if self._started else "call reset before step"
+                "the episode has ended: call reset" if self.started else "call reset before step"
             )
         batch = self.batch
         batch.actions[0] = self.task.checked_actions(action)
@@ -107,13 +132,26 @@ class LobEnv(MarketView, gymnasium.Env):
         self._running = not ended
         if self.render_mode == "human":
             self.render()
-        return batch.observations[0].copy(), reward, ended > 0, False, batch.info(0) if ended else {}
+        info = batch.info(0) if ended else self._interim_info.copy()
+        return batch.observations[0].copy(), reward, ended > 0, False, info
 
     def render(self) -> Any:
         return self._renderer.render(self.ladder())
 
+    def market_state(self, levels: int | None = None) -> MarketState:
+        """The raw state, without a leading axis. `levels` is by default the option of that name."""
+        if not self.started:
+            raise ResetNeeded("there is no market until the first reset")
+        return self.batch.reader.only_state(self.batch.checked_levels(levels))
+
+    def orders(self) -> "pd.DataFrame":
+        """The open own orders, oldest first: `id`, `side`, `price`, `remaining` and `queue_ahead`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._resting(), columns=list(_ORDER_COLUMNS)).astype(_ORDER_COLUMNS)
+
     def _repr_html_(self) -> str | None:
-        return super()._repr_html_() if self._started else None
+        return super()._repr_html_() if self.started else None
 
     def parent_order(self) -> tuple[int, float]:
         """The position to end with, and the mid at the first decision."""
@@ -139,8 +177,8 @@ class LobEnv(MarketView, gymnasium.Env):
 
     @property
     def simulator(self) -> Simulator:  # type: ignore[override]
-        if not self._started:
-            raise ResetNeeded("there is no market until the first reset")
+        if not self.started:
+            raise NoMarketYet("there is no market until the first reset")
         return self.batch.simulators[self.batch.market_index(0)]
 
 

@@ -12,13 +12,14 @@ from matplotlib.ticker import StrMethodFormatter
 from lobgym.agents.acting import actor
 from lobgym.agents.baseline import Baseline
 from lobgym.agents.lookup import find
+from lobgym.agents.matching import bound_to, matched
 from lobgym.display.figure import INK, legend_above, literal, saved, stacked_axes
 from lobgym.display.ladder import COLOURS, counted
 from lobgym.envs.single import LobEnv
+from lobgym.envs.user_code import name_of
 from lobgym.errors import LobgymError
 from lobgym.files import PathLike
 from lobgym.market import Market
-from lobgym.tasks.base import Task
 from lobgym.tasks.registry import make_task
 
 _BLUE, _RED = "#2f6db5", "#c1121f"
@@ -68,16 +69,9 @@ def _make_env(env_id: str, agent: Any, options: dict[str, Any]) -> Any:
     if agent is None:
         raise LobgymError('with an id, name the agent that plays, as in episode(id, "twap")')
     task = make_task(env_id, options)
-    found = _agent_for(agent, task)
-    mode = getattr(found.rule if isinstance(found, Baseline) else found, "action_mode", None)
-    return gymnasium.make(task.env_id, log=True, **({"action_mode": mode} if mode else {}) | task.given)
-
-
-def _agent_for(agent: Any, task: Task) -> Any:
-    found = find(agent, task, {}) if isinstance(agent, str | os.PathLike) else agent
-    if not callable(getattr(found, "predict", found)):
-        raise LobgymError(f"an agent is a name, a function or an object with predict, not {agent!r:.80}")
-    return found
+    named = isinstance(agent, str | os.PathLike)
+    label, found = (os.fspath(agent), find(agent, task, {})) if named else (name_of(agent), agent)
+    return gymnasium.make(task.env_id, **matched(label, found, task)[1].given | {"log": True})
 
 
 def _play(env: Any, agent: Any, seed: int | None) -> None:
@@ -86,7 +80,7 @@ def _play(env: Any, agent: Any, seed: int | None) -> None:
     if not env.unwrapped.logged_levels:
         raise LobgymError("an episode is kept only with log=True")
     observation, _ = env.reset(seed=seed)
-    player, over = _agent_for(agent, env.unwrapped.task), False
+    player, over = bound_to(env, agent), False
     if isinstance(player, Baseline):
         player.begin([] if seed is None else [seed])
     act = actor(player)

@@ -3,9 +3,11 @@
 A task is a module with a subclass of `Task` and the hooks that `lobgym.envs.loop` describes.
 """
 
+import copy
 import math
 import sys
 from collections.abc import Mapping
+from functools import cached_property
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -25,6 +27,7 @@ from lobgym.tasks.observations import MARKET_FEATURES
 from lobgym.tasks.records import EVENTS, IMBALANCE, TIMER, UPDATE, record_types
 
 MAX_STEPS = 10_000_000
+MAX_STATE_LEVELS = MAX_HISTORY = 256
 _WAKES = {"timer": TIMER, "update": UPDATE, "imbalance": IMBALANCE}
 _MAX_DEEP = 64
 
@@ -40,6 +43,12 @@ class TaskOptions(MarketOptions):
     action_mode: Literal["continuous", "discrete", "shares"] = "continuous"
     latency_range: Any = None
     risk_aversion: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    observation: Any = None
+    reward: Any = None
+    levels: Annotated[int, Field(ge=1, le=MAX_STATE_LEVELS)] = 5
+    history: Annotated[int, Field(ge=1, le=MAX_HISTORY)] = 1
+    info_every_step: bool = False
+    log: Any = False
 
 
 class Task:
@@ -60,13 +69,18 @@ class Task:
     """The continuous action that each discrete one stands for."""
     size_columns: ClassVar[tuple[int, ...]] = ()
     """The entries of an action in shares that cannot be negative."""
+    share_columns: ClassVar[tuple[str, ...]] = ()
+    """What each entry of an action in shares is, for messages."""
+    action_scales: ClassVar[tuple[str, ...]] = ()
+    """Options that change what an action means without showing in the observation."""
     reference_agent: ClassVar[str] = "the zero action"
     default_agents: ClassVar[str] = "random"
 
     def __init__(self, env_id: str, keywords: Mapping[str, Any]) -> None:
         self.env_id, self.name = env_id, task_name(env_id)
-        self.given = gather_options(env_id, keywords)
+        self.given, self.configured = gather_options(env_id, keywords)
         self.options: Any = checked(self.schema, self.given, "option")
+        _check_own_parts(self.options)
         markets = self.options.market
         markets = markets if isinstance(markets, list | tuple) else [markets]
         if not markets:
@@ -83,7 +97,7 @@ class Task:
                 warn_if_large("an order or position", most, venue.scales.volume_per_second * horizon, horizon)
         self.plans["market_index"] = range(len(markets))
         signal = ("signal",) if self.venues[0].signal_deviation else ()
-        self.observation_names = (*MARKET_FEATURES, *self.own_features, *signal)
+        self.feature_names = (*MARKET_FEATURES, *self.own_features, *signal)
         self.info_names = self.record_types[1]["outcome"].names or ()
 
     def plan_for(self, venue: Venue) -> dict[str, Any]:
@@ -110,8 +124,16 @@ class Task:
     def record_types(self) -> tuple[np.dtype, np.dtype]:
         return record_types(self.plan_fields, self.episode_fields, self.own_info, self.own_counts)
 
-    def observation_space(self) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (len(self.observation_names),), np.float32)
+    @property
+    def default_observation(self) -> bool:
+        """Whether agents see just the entries in `feature_names`."""
+        return self.options.observation is None and self.options.history == 1
+
+    def with_default_observation(self) -> "Task":
+        """The same episodes and rewards, for an agent that does not look at the user's observation."""
+        task = copy.copy(self)
+        task.options = self.options.model_copy(update={"observation": None, "history": 1})
+        return task
 
     def action_space(self) -> spaces.Space:
         if self.options.action_mode == "discrete":
@@ -121,7 +143,7 @@ class Task:
         return spaces.Box(-1.0, 1.0, self.menu.shape[1:], np.float32)
 
     def checked_actions(self, actions: Any, batch: tuple[int, ...] = ()) -> np.ndarray:
-        """The kernel's form of one action, or of a `batch` of them. The kernel clips them to their bounds."""
+        """The kernel's form of one action, or of a `batch` of them. The kernel clips continuous ones."""
         mode = self.options.action_mode
         shape = batch if mode == "discrete" else (*batch, self.menu.shape[1])
         try:
@@ -146,7 +168,13 @@ class Task:
         if mode == "shares":
             sizes = array[..., self.size_columns]
             self._refuse(sizes < 0, sizes, "cannot have a size below 0")
+            low, high = self._share_limits
+            return np.minimum(np.maximum(array, low), high)
         return array
+
+    @cached_property
+    def _share_limits(self) -> tuple[np.ndarray, ...]:
+        return tuple(np.array(self.share_bounds(), float))
 
     @staticmethod
     def _refuse(wrong: np.ndarray, values: np.ndarray, rule: str) -> None:
@@ -157,7 +185,13 @@ class Task:
         """The seconds that an episode can take: its last order and the closing one may both arrive late."""
         ends = self.options.latency_range
         median = None if ends is None else checked_range("latency_range", ends)[1]
-        return self.options.horizon + 2 * longest_latency(self.options.latency, median)
+        longest = longest_latency(self.options.latency, median)
+        if longest > MAX_LATENCY * (1 + 1e-12):
+            raise LobgymError(
+                f"latency_range rescales the longest latency to {longest:,.4g} s, and the limit is "
+                f"{MAX_LATENCY:g} s: lower its upper end, or cut the tail of latency"
+            )
+        return self.options.horizon + 2 * longest
 
     def _clock(self, venue: Venue) -> dict[str, Any]:
         options = self.options
@@ -195,6 +229,20 @@ class Task:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         return self
+
+
+def _check_own_parts(options: TaskOptions) -> None:
+    observation, reward = options.observation, options.reward
+    if not (
+        observation is None
+        or callable(observation)
+        or (isinstance(observation, str) and observation == "book")
+    ):
+        raise LobgymError(f'observation must be "book" or a function of the state, not {observation!r:.80}')
+    if not (reward is None or callable(reward)):
+        raise LobgymError(
+            f"reward must be a function of the states before and after a step, not {reward!r:.80}"
+        )
 
 
 def checked_range(name: str, ends: Any) -> tuple[Any, Any]:

@@ -12,15 +12,26 @@ from lobgym.models.base import Model
 from lobgym.models.replay.parameters import Replay
 from lobgym.tasks.ids import config_files
 
+_OF_ONE_KIND_OF_ENV = ("render_mode", "threads")
+_SIZES = {"quantity", "participation"}  # two ways to give one thing
 
-def gather_options(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    chosen = {name: value for name, value in keywords.items() if name != "config"}
-    if keywords.get("config") is not None:
-        chosen = read_config(keywords["config"]) | chosen
+
+def gather_options(env_id: str, keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The task's options, and apart from them those in the config that only one kind of environment takes."""
+    config = {} if keywords.get("config") is None else read_config(keywords["config"])
+    apart = {name: config.pop(name) for name in _OF_ONE_KIND_OF_ENV if name in config}
+    chosen = _overridden(config, {name: value for name, value in keywords.items() if name != "config"})
     defaults = read_config(config_files()[env_id])
     if "market" in chosen and not _is_only(chosen["market"], defaults["market"]):
         defaults.pop("quantity", None)  # it suits the id's own market only
-    return defaults | chosen
+    return _overridden(defaults, chosen), apart
+
+
+def _overridden(options: dict[str, Any], by: dict[str, Any]) -> dict[str, Any]:
+    resized = any(by.get(name) is not None for name in _SIZES)
+    return {
+        name: value for name, value in options.items() if not (resized and name in _SIZES - by.keys())
+    } | by
 
 
 def _is_only(market: Any, preset: str) -> bool:

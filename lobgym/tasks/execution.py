@@ -13,6 +13,7 @@ from lobgym.engine.own_orders import resting_shares
 from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.rng import Record
 from lobgym.engine.state import FAR, MAX_OPEN_ORDERS
+from lobgym.errors import LobgymError, number
 from lobgym.market.venue import Venue
 from lobgym.tasks.actions import ticks_better
 from lobgym.tasks.base import MAX_STEPS, Task, TaskOptions, checked_range
@@ -27,6 +28,7 @@ _DEFAULT_PARTICIPATION, _REPLAY_PARTICIPATION = 0.5, 0.05
 class ExecutionOptions(TaskOptions):
     side: Literal["buy", "sell", "random"] = "buy"
     quantity: Any = None
+    participation: Any = None
     max_pace: Annotated[float, Field(ge=1, le=MAX_STEPS)] = 5.0
 
 
@@ -70,6 +72,8 @@ class Execution(Task):
         side: "buy", "sell" or "random".
         quantity: Shares, or a pair to draw between. On a market other than the id's own, the default is half
             of what it trades over the horizon, or 5% on a replay.
+        participation: In place of `quantity`: a fraction of the market's usual volume over the horizon, or a
+            pair to draw between.
         max_pace: 5.
     """
 
@@ -77,16 +81,21 @@ class Execution(Task):
     own_features = ("quantity_left", "behind", "pace", "child_size", "resting", "queue_ahead", "offset")
     own_info = ("shortfall_ticks", "shortfall_bps", "vwap_slippage_bps", "passive_share", "duration")
     plan_fields = (("max_pace", "f8"),)
+    episode_fields = (("pace", "i8"),)  # as of the last observation
     menu = np.array(
         [(take, *rest) for take in (0, -1, 0.5) for rest in ((0, 0), (0.4, 0), (1, 0), (1, 0.6))], float
     )
     size_columns = (0, 1)
+    share_columns = ("shares to take", "shares to keep posted", "ticks better than the best price")
+    action_scales = ("max_pace",)
     reference_agent, default_agents = "twap", "twap,passive_twap,imbalance"
 
     def plan_for(self, venue: Venue) -> dict[str, Any]:
         options = self.options
         quantity = options.quantity
-        if quantity is None:
+        if options.participation is not None:
+            quantity = self._shares_of_volume(venue)
+        elif quantity is None:
             share = _REPLAY_PARTICIPATION if venue.replay else _DEFAULT_PARTICIPATION
             usual = share * venue.scales.volume_per_second * options.horizon
             quantity = min(max(round(float(f"{usual:.2g}")), 1), venue.max_order)
@@ -96,6 +105,20 @@ class Execution(Task):
             "sign": {"buy": 1, "sell": -1, "random": 0}[options.side],
             "max_pace": options.max_pace,
         }
+
+    def _shares_of_volume(self, venue: Venue) -> list[int]:
+        options, given = self.options, self.options.participation
+        if options.quantity is not None:
+            raise LobgymError("give quantity or participation, not both")
+        volume = venue.scales.volume_per_second * options.horizon
+        ends = checked_range("participation", given) if isinstance(given, list | tuple) else 2 * [given]
+        sizes = [round(number("participation, a fraction of volume,", end, 0, 1) * volume) for end in ends]
+        if not 1 <= sizes[0] <= sizes[1] <= venue.max_order:
+            raise LobgymError(
+                f"participation {given} of the {volume:,.0f} shares that usually trade in "
+                f"{options.horizon:g} s must come to between 1 and {venue.max_order:,} shares"
+            )
+        return sizes
 
     def share_bounds(self) -> tuple[list[int], list[int]]:
         most, ticks = self.plans["sizes"].max(), 4 * self.plans["deep"].max()
@@ -118,11 +141,12 @@ def shares_left(exchange: Record, episode: Record) -> Any:
 @jit
 def _pace(exchange: Record, plan: Record, episode: Record) -> Any:
     """The shares that TWAP trades now. What was missed is spread over the steps to come."""
-    left, step = shares_left(exchange, episode), min(episode.step, plan.steps - 1)
-    due_before = (2 * episode.size * step + plan.steps) // (2 * plan.steps)
-    due_after = (2 * episode.size * (step + 1) + plan.steps) // (2 * plan.steps)
+    left, start, end = shares_left(exchange, episode), episode.due_from, episode.due_to
+    due_before = (2 * episode.size * start + plan.steps) // (2 * plan.steps)
+    due_after = (2 * episode.size * end + plan.steps) // (2 * plan.steps)
     behind = due_before - (episode.size - left)
-    share_now = 1.0 if plan.wake > UPDATE else 1.0 / (plan.steps - step)  # another wake is not promised
+    # When events wake the agent, another decision is not promised.
+    share_now = 1.0 if plan.wake > UPDATE else (end - start) / (plan.steps - start)
     return min(max(int(due_after - due_before + behind * share_now + 0.5), 0), left)
 
 
@@ -145,7 +169,7 @@ def _decode(exchange: Record, plan: Record, episode: Record, action: np.ndarray)
     if plan.in_shares:
         take, rest = action[0], action[1]
     else:
-        pace, most = _pace(exchange, plan, episode), plan.max_pace * episode.size / plan.steps
+        pace, most = episode.pace, plan.max_pace * episode.size / plan.steps
         urge = min(max(action[0], -1.0), 1.0)
         take = pace + urge * (max(most, plan.max_pace * pace) - pace if urge > 0 else pace)
         rest = min(max(action[1], 0.0), 1.0) * max(most, 1.0)
@@ -182,7 +206,8 @@ def observe(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -
     first = FIRST_OWN_FEATURE
     seen[first] = left
     seen[first + 1] = squash(BEHIND_GAIN * (left - 1.0 + episode.step / plan.steps))
-    seen[first + 2] = squash(_pace(exchange, plan, episode) / child)
+    episode.pace = _pace(exchange, plan, episode)
+    seen[first + 2] = squash(episode.pace / child)
     seen[first + 3] = squash(child / plan.queue)
     seen[first + 4] = min(resting_shares(exchange) / (plan.max_pace * child), 1.0)
     seen[first + 5] = seen[first + 6] = 0.0

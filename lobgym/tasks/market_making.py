@@ -97,6 +97,7 @@ class MarketMaking(Task):
     )
     menu = np.array([(*bid, *ask) for bid in QUOTE_CHOICES for ask in QUOTE_CHOICES])
     size_columns = (1, 3)
+    share_columns = ("bid ticks", "bid shares", "ask ticks", "ask shares")
     reference_agent, default_agents = "flat", "flat,join,avellaneda_stoikov,imbalance"
 
     def plan_for(self, venue: Venue) -> dict[str, Any]:

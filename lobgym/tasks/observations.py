@@ -31,6 +31,12 @@ FIRST_OWN_FEATURE = len(MARKET_FEATURES)
 _MEMORY_STEPS = 5.0
 
 
+def is_default(observations: np.ndarray) -> bool:
+    """Whether they begin with the default entries, unscaled. `last_move` tells: it is 1, -1 or padding."""
+    place = MARKET_FEATURES.index("last_move")
+    return observations.shape[-1] > place and bool(np.isin(observations[..., place], (-1, 0, 1)).all())
+
+
 @inline
 def squash(value: float) -> Any:
     """Maps into (-1, 1). The inverse is `seen / (1 - abs(seen))`."""

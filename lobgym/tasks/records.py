@@ -35,6 +35,9 @@ _EPISODE = [
     ("phase", "i8"),
     ("reward", "f8"),
     ("step", "i8"),  # boundaries passed
+    ("last_step", "i8"),  # at the decision before this one
+    ("due_from", "i8"),  # this and the next: the steps whose trading falls to this decision
+    ("due_to", "i8"),
     ("sign", "i8"),
     ("size", "i8"),  # the parent order, or max_inventory
     ("target", "i8"),  # the position to end with
@@ -48,6 +51,8 @@ _EPISODE = [
     ("recent_return", "f8"),  # ticks
     ("recent_flow", "f8"),  # shares
 ]
+SHARED_EPISODE = np.dtype(_EPISODE, align=True)
+"""How the episode of every task begins."""
 # The entries of the last `info` that every task has. Costs are in ticks per share of `episode.unit`.
 _COUNTS = ("filled", "forced", "races_lost", "aggressive_orders")
 _COSTS = ("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty")

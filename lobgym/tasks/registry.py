@@ -15,3 +15,9 @@ TASKS: dict[str, type[Task]] = {"Execution": Execution, "Trading": Trading, "Mar
 def make_task(env_id: str, keywords: Mapping[str, Any]) -> Task:
     env_id = full_id(env_id)
     return TASKS[task_name(env_id)](env_id, keywords)
+
+
+def in_mode(task: Task, action_mode: str | None) -> Task:
+    """The same task with other actions. None keeps those that it has."""
+    unchanged = action_mode in (None, task.options.action_mode)
+    return task if unchanged else make_task(task.env_id, task.given | {"action_mode": action_mode})

@@ -50,6 +50,7 @@ class Trading(Task):
     own_info = ("pnl_ticks", "pnl")
     plan_fields = (("max_order", "i8"),)
     menu = np.array([[0.0], [1.0], [-1.0]])
+    share_columns = ("shares to buy, or to sell if negative",)
     reference_agent, default_agents = "flat", "flat,imbalance"
 
     def plan_for(self, venue: Venue) -> dict[str, Any]:

@@ -121,7 +121,7 @@ def _other_zip():
         (lambda file: b"", "damaged"),
         (lambda file: file.read_bytes()[:2000], "damaged"),
         (lambda file: _other_zip(), "not a policy file"),
-        (lambda file: _changed(file, {"format_version": 2, "new": 1}), "format version 2.*upgrade"),
+        (lambda file: _changed(file, {"format_version": 9, "new": 1}), "format version 9.*upgrade"),
         (lambda file: _changed(file, weights_1=np.zeros((3, 3))), "layers do not fit"),
         (lambda file: _changed(file, biases_2=np.full(3, np.nan)), "not all finite"),
         (lambda file: _changed(file, weights_0=np.array([{}], object)), "damaged"),

@@ -8,6 +8,7 @@ import typer
 from lobgym.cli import reading
 from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.own_code import Wrappers, own_function, own_wrappers, with_own_functions
 from lobgym.cli.settings import Seed, Settings, options_from
 from lobgym.errors import LobgymError
 from lobgym.settings import parse_value
@@ -28,6 +29,7 @@ def command(
     market: Annotated[str | None, typer.Option(help="Another preset, or a market file.")] = None,
     config: Annotated[Path | None, typer.Option(help="A TOML file of the environment's options.")] = None,
     settings: Settings = None,
+    wrappers: Wrappers = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
@@ -76,8 +78,10 @@ def command(
 
     flags = {"market": market, "config": config}
     given: dict[str, Any] = {name: str(value) for name, value in flags.items() if value is not None}
-    options = options_from(settings, given) | given
-    over, outputs = _grid(sweep or []), checked_outputs(out, *FILE_FORMATS)
+    with redirect_stdout(sys.stderr):  # a user's module may print as it is imported
+        options = with_own_functions(options_from(settings, given)) | given
+        over, wrapping = _grid(sweep or []), own_wrappers(wrappers)
+    outputs = checked_outputs(out, *FILE_FORMATS)
     options = reading.with_replay(options, locals())
     task = make_task(env_id, options)  # also refuses `--set seed=1` and its like
     named = labelled(agents and [name for text in agents for name in split_names(text)], task)
@@ -87,6 +91,7 @@ def command(
     # What a user's agent prints must not end up inside the JSON.
     with executor_at(scheduler) as executor, redirect_stdout(sys.stderr):
         options |= {"workers": workers, "executor": executor, "checkpoint": checkpoint, "progress": True}
+        options["wrappers"] = wrapping
         if over:
             results, summary = None, study.sweep(env_id, named, over, episodes, seed, **levels, **options)
         else:
@@ -116,6 +121,6 @@ def _grid(sweeps: list[str]) -> dict[str, list[Any]]:
             raise LobgymError(f"write a sweep as NAME=VALUE,VALUE, as in latency=0,0.001, not {text!r}")
         whom, colon, option = name.rpartition(":")
         over.setdefault(whom + colon + option.replace("-", "_"), []).extend(
-            map(parse_value, split_list(values))
+            own_function(name, parse_value(value)) for value in split_list(values)
         )
     return over

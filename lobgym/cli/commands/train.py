@@ -1,5 +1,7 @@
 import itertools
 import shlex
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +9,7 @@ import typer
 
 from lobgym.cli import reading
 from lobgym.cli.output import AsJson, print_json, print_table
+from lobgym.cli.own_code import Wrappers, own_wrappers, with_own_functions
 from lobgym.cli.settings import Settings, options_from
 
 if TYPE_CHECKING:
@@ -32,6 +35,7 @@ def command(
         int | None, typer.Option(help="The same seed gives the same policy. 0 by default.")
     ] = None,
     options: Settings = None,
+    wrappers: Wrappers = None,
     settings: Annotated[
         Path | None, typer.Option(help="A TOML file that overrides the algorithm's tuned settings.")
     ] = None,
@@ -62,19 +66,21 @@ def command(
     env_id = full_id(env_id)
     if out is None and not resume:
         out = _unused_path(f"{algorithm or 'ppo'}-{env_id.removeprefix('lobgym/')}")
-    run = train(
-        env_id,
-        steps,
-        algorithm=algorithm,
-        out=out,
-        seed=seed,
-        settings=given_settings(settings, env_id) | options_from(hyper),
-        resume=resume,
-        evaluations=evaluations,
-        eval_episodes=eval_episodes,
-        tensorboard=tensorboard,
-        env_options=reading.with_replay(options_from(options), locals()),
-    )
+    with redirect_stdout(sys.stderr):  # what a user's function prints must not end up inside the JSON
+        run = train(
+            env_id,
+            steps,
+            algorithm=algorithm,
+            out=out,
+            seed=seed,
+            settings=given_settings(settings, env_id) | options_from(hyper),
+            resume=resume,
+            evaluations=evaluations,
+            eval_episodes=eval_episodes,
+            tensorboard=tensorboard,
+            wrappers=own_wrappers(wrappers),
+            env_options=reading.with_replay(with_own_functions(options_from(options)), locals()),
+        )
     assert out is not None  # train refuses to resume without it
     record = run.policy.record
     written = [out, *_write_curve(run, out.expanduser())] if record.steps else []
@@ -87,7 +93,9 @@ def command(
         print(f"Trained for {record.steps:,} steps. Wrote {', '.join(map(str, written))}.")
         if run.interrupted and out.suffix.lower() == ".zip":
             again = ", with the same --replay and reading options" if replay else ""
-            print(f"To resume{again}: lobgym train {env_id} --out {shlex.quote(str(out))} --resume")
+            own = [f"--set={text}" for text in options or () if text.startswith(("observation", "reward"))]
+            words = ["--out", str(out), "--resume", *own, *(f"--wrapper={name}" for name in wrappers or ())]
+            print(f"To resume{again}: lobgym train {env_id} {shlex.join(words)}")
     if run.interrupted:
         raise typer.Exit(_INTERRUPTED)
 

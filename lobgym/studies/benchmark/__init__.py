@@ -1,7 +1,7 @@
 """Compare agents on the same episodes."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from lobgym.agents.baseline import Baseline
+from lobgym.envs.user_code import name_of
+from lobgym.envs.wrapping import Wrappers, checked_wrappers
 from lobgym.files import PathLike, plain
 from lobgym.studies.benchmark.entries import labelled, make_runner
 from lobgym.studies.benchmark.episodes import play_all
@@ -32,29 +34,37 @@ def benchmark(
     workers: int = 1,
     executor: Executor | None = None,
     *,
+    wrappers: Sequence[Callable[[Any], Any]] | None = None,
     checkpoint: PathLike | None = None,
     out: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
     **env_options: Any,
 ) -> pd.DataFrame:
     """Run agents, and return a row per agent and episode: `agent`, `episode`, `seed`, `reward` and `info`.
+    Last comes the true cost, whatever the option `reward`: `cost_ticks`, `cost_bps` and `cost_currency`.
 
     All agents play the same episodes, and `env.reset(seed=...)` with a row's `seed` replays one.
     `summarize` turns the table into means, intervals and paired differences.
 
     Args:
         agents: A list, or a dict by label, of: baselines' names, as "imbalance:threshold=0.7"; "ppo"; policy
-            files; "module:name"; functions from an observation to an action; objects with `predict`.
+            files; "module:name"; functions from an observation to an action; objects with `predict`;
+            functions marked with `lobgym.strategy`.
+        wrappers: Gymnasium wrappers, innermost first, as functions of an environment. They are put on anew
+            for each episode of each agent, except baselines and strategies. Their rewards are not reported.
         workers, executor: Threads, or any `concurrent.futures` executor. The result does not depend on them.
         checkpoint: A folder for finished work. Repeating the call resumes from it.
         out: Files to write: the episodes as .csv or .parquet; their summary as .json, .html or an image.
         env_options: Passed to the environment.
     """
     outputs, task = checked_outputs(out, *FILE_FORMATS), make_task(env_id, env_options)
-    runners = [make_runner(label, agent, task, {}) for label, agent in labelled(agents, task).items()]
+    wrappers = checked_wrappers(wrappers)
+    runners = [
+        make_runner(label, agent, task, {}, wrappers) for label, agent in labelled(agents, task).items()
+    ]
     tables = play_all(runners, episodes, seed, workers, executor, checkpoint, progress)
     results = pd.concat(list(tables), ignore_index=True)
-    results.attrs = _record(task, env_options, runners, episodes, seed)
+    results.attrs = _record(task, env_options, wrappers, runners, episodes, seed)
     if outputs:
         report(summarize(results), results).write(outputs)
     return results
@@ -72,6 +82,7 @@ def sweep(
     reference: str | None = None,
     confidence: float = 0.95,
     tail: float = 0.05,
+    wrappers: Sequence[Callable[[Any], Any]] | None = None,
     checkpoint: PathLike | None = None,
     out: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
@@ -90,7 +101,8 @@ def sweep(
     named = labelled(agents, task)
     reference = chosen_reference(reference, list(named))
     check_levels(confidence, tail)
-    grid = Grid(task, env_options, named, over)
+    wrappers = checked_wrappers(wrappers)
+    grid = Grid(task, env_options, named, over, wrappers)
     uses = Counter(runner for group in grid.runners for runner in group)
     played: dict[Runner, pd.DataFrame] = {}
     parts = []
@@ -103,7 +115,7 @@ def sweep(
             played = {runner: table for runner, table in played.items() if uses[runner]}
     table = pd.concat(parts, ignore_index=True)
     unchanged = [runner for runner in grid.runners[0] if runner in grid.runners[-1]]
-    table.attrs = _record(task, env_options, unchanged, episodes, seed, grid.values) | part.attrs
+    table.attrs = _record(task, env_options, wrappers, unchanged, episodes, seed, grid.values) | part.attrs
     report(table).write(outputs)
     return table
 
@@ -111,6 +123,7 @@ def sweep(
 def _record(
     task: Task,
     options: Mapping[str, Any],
+    wrappers: Wrappers,
     runners: list[Runner],
     episodes: int,
     seed: int | None,
@@ -118,12 +131,14 @@ def _record(
 ) -> dict[str, Any]:
     """Describe the run in JSON types."""
     baselines = {one.label: one.agent.spelled_out() for one in runners if isinstance(one.agent, Baseline)}
+    wrapped = {"wrappers": list(wrappers)} if wrappers else {}
+    options, settings = {**options, **wrapped}, task.given | wrapped
     record = {
         "env_id": task.env_id,
         "episodes": int(episodes),
         "seed": None if seed is None else int(seed),
         "options": {name: _storable(value) for name, value in options.items() if name not in swept},
-        "settings": {name: _storable(value) for name, value in task.given.items() if name not in swept},
+        "settings": {name: _storable(value) for name, value in settings.items() if name not in swept},
         "agents": baselines,
         "version": __version__,
     }
@@ -136,4 +151,6 @@ def _storable(value: Any) -> Any:
         return {name: _storable(item) for name, item in value.items()}
     if isinstance(value, list):
         return [_storable(item) for item in value]
+    if callable(value) and not hasattr(value, "ppf"):
+        return name_of(value)
     return value if value is None or isinstance(value, str | int | float) else str(value)

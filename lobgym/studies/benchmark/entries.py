@@ -5,14 +5,23 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from gymnasium import spaces
-
 from lobgym.agents.baseline import Baseline
-from lobgym.agents.lookup import baseline, find, rules_of, split_names, with_options
+from lobgym.agents.lookup import baseline, find, split_names, with_options
+from lobgym.agents.matching import matched
+from lobgym.agents.policies.sb3 import Sb3Policy
+from lobgym.agents.strategy import BoundStrategy, Strategy
+from lobgym.envs.single import LobEnv
+from lobgym.envs.wrapping import Wrappers, wrap
 from lobgym.errors import LobgymError
-from lobgym.studies.benchmark.runners import Runner, SerialRunner
+from lobgym.studies.benchmark.runners import (
+    BaselineRunner,
+    Runner,
+    SerialRunner,
+    StatefulRunner,
+    StrategyRunner,
+    is_batched,
+)
 from lobgym.tasks.base import Task
-from lobgym.tasks.registry import make_task
 
 
 def labelled(agents: Any, task: Task) -> dict[str, Any]:
@@ -38,40 +47,31 @@ def labelled(agents: Any, task: Task) -> dict[str, Any]:
     return named
 
 
-def make_runner(label: str, given: Any, task: Task, options: Mapping[str, Any]) -> Runner:
-    """`options` are agent options set by a sweep."""
+def make_runner(label: str, given: Any, task: Task, options: Mapping[str, Any], wrappers: Wrappers) -> Runner:
+    """`options` are agent options set by a sweep. Agents that read the true state take no `wrappers`."""
     named = isinstance(given, str | os.PathLike)
     agent = find(given, task, options) if named else _own(label, given, options)
     if isinstance(agent, Baseline):  # rebuilt, since it may have been made for a different environment
         settings = {**agent.options, **options}
-        rule = rules_of(task.name).get(agent.name)
-        if rule and rule.action_mode and "action_mode" not in task.given:
-            task = _in_mode(task, rule.action_mode)
-        return Runner(label, baseline(agent.name, task, settings), task)
-    if not callable(getattr(agent, "predict", agent)):
-        raise LobgymError(
-            f"an agent must be a name, a policy file, a function or an object with predict, not {agent!r:.80}"
-        )
-    discrete = isinstance(getattr(agent, "action_space", None), spaces.Discrete)
-    mode = getattr(agent, "action_mode", None) or ("discrete" if discrete else task.options.action_mode)
-    if mode != task.options.action_mode:
-        if "action_mode" in task.given:
-            raise LobgymError(f"agent {label} needs action_mode={mode!r}, not {task.options.action_mode!r}")
-        task = _in_mode(task, mode)
-    if type(agent).__module__.startswith("stable_baselines3."):
-        return Runner(label, getattr(agent, "policy", agent), task)
-    batched = type(agent).__module__.startswith("lobgym.") or getattr(agent, "vectorized", False)
-    return (Runner if batched else SerialRunner)(label, agent, task)
+        task = matched(label, agent, task)[1].with_default_observation()
+        return BaselineRunner(label, baseline(agent.name, task, settings), task)
+    agent, task = matched(label, agent, task, wrappers)
+    if isinstance(agent, Strategy):
+        return StrategyRunner(label, agent, task.with_default_observation())
+    if wrappers:
+        wrap(LobEnv(task), wrappers)  # a bad wrapper is refused before any work
+        return SerialRunner(label, agent, task, wrappers)
+    if isinstance(agent, Sb3Policy) and agent.stateful:
+        return StatefulRunner(label, agent, task)
+    return (Runner if is_batched(agent) else SerialRunner)(label, agent, task)
 
 
 def _own(label: str, agent: Any, options: Mapping[str, Any]) -> Any:
     if getattr(agent, "__name__", "") == "predict":
         agent = getattr(agent, "__self__", agent)
+    if isinstance(agent, BoundStrategy):
+        agent = agent.strategy
     return agent if isinstance(agent, Baseline) else with_options(label, agent, options)
-
-
-def _in_mode(task: Task, mode: str) -> Task:
-    return make_task(task.env_id, task.given | {"action_mode": mode})
 
 
 def _label(agent: Any) -> str:

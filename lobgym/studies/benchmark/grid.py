@@ -5,12 +5,15 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from lobgym.agents.baseline import Baseline
 from lobgym.agents.lookup import parse_name, rules_of
+from lobgym.envs.user_code import name_of
+from lobgym.envs.wrapping import Wrappers
 from lobgym.errors import LobgymError, unknown
 from lobgym.studies.benchmark.entries import make_runner
 from lobgym.studies.benchmark.runners import Runner
@@ -24,8 +27,10 @@ class Grid:
     """`points[i]` holds the index of each swept option's value, and `runners[i]` the runners at that point.
     Points share a runner when no option that differs between them affects its agent."""
 
-    def __init__(self, task: Task, options: Mapping[str, Any], agents: dict[str, Any], over: Any) -> None:
-        self.values = _checked(over)
+    def __init__(
+        self, task: Task, options: Mapping[str, Any], agents: dict[str, Any], over: Any, wrappers: Wrappers
+    ) -> None:
+        self.values, self._wrappers = _checked(over), wrappers
         self.task, self._options, self._agents = task, options, agents
         self._targets = {name: self._agents_taking(name) for name in self.values}
         self._tasks: dict[Any, Task] = {}
@@ -41,7 +46,8 @@ class Grid:
         for name, values in self.values.items():
             kinds = {"flag" if isinstance(one, bool) else isinstance(one, Real) for one in values}
             value = values[point[name]]
-            cells[name] = value if kinds in ({"flag"}, {True}) else str(value)
+            text = name_of(value) if isinstance(value, FunctionType) else str(value)
+            cells[name] = value if kinds in ({"flag"}, {True}) else text
         return cells
 
     def _agents_taking(self, name: str) -> dict[str, str]:
@@ -71,7 +77,9 @@ class Grid:
             self._tasks[shared] = make_task(self.task.env_id, options)
         if (key := (label, shared, own)) not in self._cache:
             settings = {self._targets[name][label]: self.values[name][index] for name, index in own}
-            self._cache[key] = make_runner(label, self._agents[label], self._tasks[shared], settings)
+            self._cache[key] = make_runner(
+                label, self._agents[label], self._tasks[shared], settings, self._wrappers
+            )
         return self._cache[key]
 
 

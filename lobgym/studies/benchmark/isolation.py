@@ -17,26 +17,31 @@ from lobgym.runs.parallel import process_lock
 
 
 @contextmanager
-def isolated(agent: Any) -> Iterator[Callable[[int], Any]]:
+def isolated(agent: Any, wrappers: Iterable[Any] = (), copied: bool = True) -> Iterator[Callable[[int], Any]]:
     """Yield `fresh(seed)`, which returns a new copy of the agent with every RNG it can reach seeded.
+    So are those that the functions among `wrappers` name.
 
     Threads run one at a time, since they share those RNGs. The RNG states are restored on exit.
     """
     with process_lock():
-        shared = [np.random, random, *_generators(_named_by(agent))]
+        shared = [
+            np.random,
+            random,
+            *_generators(value for one in (agent, *wrappers) for value in _named_by(one)),
+        ]
         torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
         undo = [_restorer(generator) for generator in (*shared, *torch)]
         try:
-            yield partial(_fresh, agent, shared, torch)
+            yield partial(_fresh, agent, copied, shared, torch)
         finally:
             for restore in undo:
                 restore()
 
 
-def _fresh(agent: Any, shared: list[Any], torch: list[Any], seed: int) -> Any:
+def _fresh(agent: Any, copied: bool, shared: list[Any], torch: list[Any], seed: int) -> Any:
     copies: dict[int, Any] = {}
     try:
-        agent = copy.deepcopy(agent, copies)
+        agent = copy.deepcopy(agent, copies) if copied else agent
     except Exception:  # it holds a file or a connection, and must clear its own state in `reset`
         copies = getattr(agent, "__dict__", {})
     # Unless seeded, copies of one generator would repeat the same draws in every episode.
@@ -56,7 +61,8 @@ def _fresh(agent: Any, shared: list[Any], torch: list[Any], seed: int) -> Any:
 def _named_by(agent: Any) -> list[Any]:
     """The closure, defaults and globals of the agent's function, which a deep copy leaves shared."""
     function = getattr(agent, "predict", agent)
-    function = getattr(function, "func", function)
+    while isinstance(function, partial):
+        function = function.func
     function = function if hasattr(function, "__code__") else function.__call__
     function = getattr(function, "__func__", function)
     if not isinstance(function, FunctionType):

@@ -11,9 +11,10 @@ FILE_FORMATS = ("csv", "parquet", "json", "html", "image")
 _DETAILS = {"risk_penalty": "risk penalty", "passive_share": "passive", "races_lost": "races lost"}
 _DETAILS |= {"beyond_depth": "shares past depth"}
 _QUOTING_DETAILS = {"filled": "shares filled", "inventory_rms": "RMS inventory"}
-_IN_TICKS = ("mean", "±", "std", "tail cost", "difference", "± paired", "risk penalty")
+_IN_TICKS = ("cost, ticks", "P&L, ticks", "±", "std", "tail", "difference", "± paired", "risk penalty")
 FORMATS = dict.fromkeys([*_IN_TICKS, *COSTS.parts, *PROFITS.parts], "{:z.3f}")
 FORMATS |= dict.fromkeys(_QUOTING_DETAILS.values(), "{:,.1f}")
+FORMATS |= {"bps": "{:z,.2f}", "currency": "{:z,.2f}", "own reward": "{:z.4g}"}
 FORMATS |= {"passive": "{:.0%}", "races lost": "{:.2f}", "shares past depth": "{:,.1f}"}
 
 
@@ -23,7 +24,7 @@ def report(summary: pd.DataFrame, episodes: pd.DataFrame | None = None) -> Repor
     def figure() -> object:
         from lobgym.plots.benchmark import comparison, sweep
 
-        return (sweep if episodes is None else comparison)(summary)
+        return sweep(summary, None) if episodes is None else comparison(summary)
 
     return Report(
         summary if episodes is None else episodes,
@@ -41,37 +42,50 @@ def title(summary: pd.DataFrame) -> str:
 
 
 def legend(summary: pd.DataFrame) -> str:
-    run = summary.attrs
-    unit = "per share of the parent order" if "passive_share" in summary else "on one lot"
-    replayed = (
-        "\nOn a replay the intervals allow for overlapping windows, and the data does not react to orders."
-        if "beyond_depth" in summary
-        else ""
+    run, split = summary.attrs, split_for(summary)
+    units = (
+        "in ticks per share, in basis points of the arrival price, and in currency for the whole order"
+        if split is COSTS
+        else "in ticks on one lot, in basis points of one lot's value, and in currency"
     )
-    return (
-        f"Rewards are in ticks {unit}: higher is better. "
-        f"± gives the {100 * run['confidence']:g}% confidence interval.\n"
+    penalised = "risk_penalty" in summary and summary["risk_penalty"].any()
+    lines = [
+        f"The {split.measure}{', with the risk penalty,' if penalised else ''} is {units}: {split.better}.",
+        f"The rest is in ticks. ± gives the {100 * run['confidence']:g}% confidence interval, and tail the "
+        f"mean of the worst {100 * run['tail']:g}% of episodes.",
         f"The difference is from {run['reference']} on the same episodes; "
-        "it is better or worse if its interval excludes 0.\n"
-        f"Tail cost (expected shortfall) is the mean cost of the worst {100 * run['tail']:g}% of episodes."
-        f"{replayed}"
-    )
+        "it is better or worse if its interval excludes 0.",
+    ]
+    if _has_own_reward(summary):
+        lines.append("Own reward is the mean total of your reward function. No other figure depends on it.")
+    if "beyond_depth" in summary:
+        lines.append(
+            "On a replay the intervals allow for overlapping windows, and the data does not react to orders."
+        )
+    return "\n".join(lines)
 
 
 def reward_table(summary: pd.DataFrame) -> pd.DataFrame:
-    table = _keys(summary)
-    table["mean"], table["±"] = summary["mean"], summary["mean"] - summary["ci_low"]
-    table["std"], table["tail cost"] = summary["std"], summary["tail_cost"]
+    table, split = _keys(summary), split_for(summary)
+    table[f"{split.measure}, ticks"], table["±"] = split.sign * summary["cost_ticks"], summary["cost_margin"]
+    table["bps"], table["currency"] = split.sign * summary["cost_bps"], split.sign * summary["cost_currency"]
+    table["std"], table["tail"] = summary["cost_std"], split.sign * summary["tail_cost"]
+    if _has_own_reward(summary):
+        table["own reward"] = summary["mean"]
     others = summary["agent"] != summary.attrs["reference"]
     if others.any():
-        table["difference"] = summary["difference"].where(others)
-        table["± paired"] = (summary["difference"] - summary["difference_low"]).where(others)
+        extra, margin = summary["cost_difference"], summary["cost_difference_margin"]
+        table["difference"], table["± paired"] = (split.sign * extra).where(others), margin.where(others)
         table["verdict"] = "unclear"
-        table.loc[summary["difference_low"] > 0, "verdict"] = "better"
-        table.loc[summary["difference_high"] < 0, "verdict"] = "worse"
-        table.loc[(summary["difference"] == 0) & (summary["difference_stderr"] == 0), "verdict"] = "same"
+        table.loc[extra < -margin, "verdict"] = "better"
+        table.loc[extra > margin, "verdict"] = "worse"
+        table.loc[(extra == 0) & (margin == 0), "verdict"] = "same"
         table.loc[~others, "verdict"] = "reference"
     return table
+
+
+def _has_own_reward(summary: pd.DataFrame) -> bool:
+    return bool(summary.attrs["settings"].get("reward")) or "reward" in summary.attrs.get("swept", ())
 
 
 def cost_table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +97,10 @@ def cost_table(summary: pd.DataFrame) -> pd.DataFrame:
     for name in ("risk_penalty", "beyond_depth"):
         if name in names and not summary[name].any():
             del names[name]
-    return _keys(summary).assign(**split.of(summary)).join(summary[list(names)].rename(columns=names))
+    details = summary[list(names)].rename(columns=names)
+    if "risk penalty" in details:
+        details["risk penalty"] *= split.sign
+    return _keys(summary).assign(**split.of(summary)).join(details)
 
 
 def _keys(summary: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +111,7 @@ def _sections(summary: pd.DataFrame, episodes: pd.DataFrame | None) -> list[Sect
     from lobgym.plots import benchmark as plots
 
     if episodes is None:
-        sections, rewards, costs = [Section("Sweep", figures=[plots.sweep(summary)])], [], []
+        sections, rewards, costs = [Section("Sweep", figures=[plots.sweep(summary, None)])], [], []
     else:
         sections = []
         rewards = [plots.comparison(summary), plots.distributions(episodes)]
@@ -105,7 +122,7 @@ def _sections(summary: pd.DataFrame, episodes: pd.DataFrame | None) -> list[Sect
     listed = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
     return [
         *sections,
-        Section("Rewards", legend(summary), reward_table(summary), rewards, FORMATS),
+        Section("Results", legend(summary), reward_table(summary), rewards, FORMATS),
         Section(split.title, split.note, cost_table(summary), costs, FORMATS),
         Section("Settings", table=listed),
     ]

@@ -14,7 +14,7 @@ _AVERAGED = (
     *("spread_cost_ticks", "drift_cost_ticks", "fee_cost_ticks", "risk_penalty"),
     *("passive_share", "races_lost", "aggressive_orders", "shortfall_bps", "vwap_slippage_bps", "pnl"),
     *("spread_earned_ticks", "adverse_selection_ticks", "inventory_pnl_ticks", "inventory_rms", "filled"),
-    "beyond_depth",
+    *("beyond_depth", "cost_bps", "cost_currency"),
 )
 
 
@@ -22,6 +22,7 @@ def summarize(
     results: pd.DataFrame, reference: str | None = None, confidence: float = 0.95, tail: float = 0.05
 ) -> pd.DataFrame:
     """Summarize the table from `benchmark`, one row per agent. Rewards are in ticks, and higher is better.
+    Every column named cost is minus the task's own reward, whatever the option `reward`, so lower is better.
 
     On a replay, standard errors and intervals allow for the overlap of the episodes' windows, which they
     read from the columns `window_start` and `window_end`. More episodes then help less than more data.
@@ -34,6 +35,8 @@ def summarize(
     Returns:
         `agent`, `episodes`; the reward's `mean`, `stderr`, `ci_low`, `ci_high`, `std`; `tail_cost`;
         `difference` from the reference, with `difference_stderr`, `difference_low` and `difference_high`;
+        `cost_ticks`, `cost_std` and `cost_difference`, with `cost_margin` and `cost_difference_margin`, which
+        are half their intervals; `cost_bps` and `cost_currency`;
         and the means of the cost components, `passive_share`, `races_lost` and other entries of `info`.
     """
     if not isinstance(results, pd.DataFrame) or not {"agent", "episode", "reward"} <= set(results):
@@ -58,15 +61,23 @@ def summarize(
             raise LobgymError(
                 f"agent {agent} has the same {key} twice: give each run's agents their own names"
             )
+    costs = {
+        agent: 0.0 - rows.get("task_reward", rows["reward"]).fillna(rows["reward"])
+        for agent, rows in groups.items()
+    }
     summary = []
     for agent, rows in groups.items():
         rewards = rows["reward"]
         paired = (rewards - groups[reference]["reward"]).dropna()
         row = {"agent": agent, "episodes": len(rows)}
         row |= zip(("mean", "stderr", "ci_low", "ci_high"), _estimate(rewards, rows, confidence), strict=True)
-        row |= {"std": rewards.std(), "tail_cost": _tail_cost(rewards.to_numpy(), tail)}
+        row |= {"std": rewards.std(), "tail_cost": _tail_cost(-costs[agent].to_numpy(), tail)}
         names = ("difference", "difference_stderr", "difference_low", "difference_high")
         row |= zip(names, _estimate(paired, rows, confidence), strict=True)
+        cost, _, low, _ = _estimate(costs[agent], rows, confidence)
+        row |= {"cost_ticks": cost, "cost_margin": cost - low, "cost_std": costs[agent].std()}
+        extra, _, low, _ = _estimate((costs[agent] - costs[reference]).dropna(), rows, confidence)
+        row |= {"cost_difference": extra, "cost_difference_margin": extra - low}
         summary.append(row | {name: rows[name].mean() for name in _AVERAGED if name in rows})
     table = pd.DataFrame(summary)
     table.attrs = results.attrs | {"reference": reference, "confidence": confidence, "tail": tail}

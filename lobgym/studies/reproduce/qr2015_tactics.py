@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lobgym.agents import make
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.montecarlo.impact import impact
 from lobgym.studies.benchmark import benchmark
 from lobgym.studies.reproduce.qr2015 import MARKET, preset
@@ -98,7 +98,7 @@ def _profile(tactic: str, lots: int, paths: int, run: Run) -> np.ndarray:
     observations, moves = vector.reset(seed=run.seed * paths)[0], [np.zeros(paths)]
     for _ in range(_PROFILE_SECONDS):
         observations = vector.step(agent.predict(observations)[0])[0]
-        moves.append(moves[-1] + Observations(task, observations).mid_move)
+        moves.append(moves[-1] + Observations(task, Snapshot(observations)).mid_move)
     vector.close()
     return np.array(moves)
 

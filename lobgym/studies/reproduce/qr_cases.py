@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lobgym.agents.lookup import find
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.envs.batch import Batch
 from lobgym.envs.rollout import play_episodes
 from lobgym.envs.seeds import first_keys
@@ -66,9 +66,10 @@ def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarra
     history: list[tuple[np.ndarray, np.ndarray]] = []
 
     def act(observations: np.ndarray, running: np.ndarray) -> np.ndarray:
-        seen = Observations(task, observations)
+        snapshot = Snapshot.of(batch)
+        seen = Observations(task, snapshot)
         history.append((seen.signal, seen.mid_move))
-        return agent.act(observations)
+        return agent.act(snapshot)
 
     for first in range(run.seed * 2**20, run.seed * 2**20 + batches * _ENVS_AT_ONCE, _ENVS_AT_ONCE):
         history.clear()
