@@ -3,14 +3,16 @@
 import codecs
 import math
 import os
+import stat
 import tomllib
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from lobgym.errors import LobgymError
+from lobgym.file_kinds import Kind, kind_of
 
 PathLike = str | os.PathLike[str]
 
@@ -47,25 +49,38 @@ def read_toml(path: PathLike, what: str) -> dict[str, Any]:
         raise LobgymError(f"{what} must be the path of a TOML file, not {path!r:.80}")
     try:
         entries = tomllib.loads(read_text(path, what))
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise LobgymError(f"{what} {path} is not valid TOML: {error}") from None
     if not entries:
         raise LobgymError(f"{what} {path} sets no option")
     return entries
 
 
-def writable(path: object) -> Path:
-    """`path`, if a file can be written there. Call it before long work, so that a bad name loses none."""
+def writable(path: object, kind: Kind | None = None) -> Path:
+    """`path`, if a file of that `kind` can be written there. Call it before long work, to lose none."""
     if not isinstance(path, str | os.PathLike):
         raise LobgymError(f"a file to write must be given by its path, not {path!r:.80}")
     file = Path(path).expanduser()
     with _writing(path):
         if file.exists() and not file.is_file():  # a pipe or a device would be replaced, not written to
             raise LobgymError(f"cannot write {path}: it is {'a folder' if file.is_dir() else 'not a file'}")
+        if file.exists() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
+            raise LobgymError(f"cannot write {path}: it is read-only")
         folder = next(parent for parent in Path(os.path.realpath(file)).parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise LobgymError(f"cannot write {path}: {folder} is not a writable folder")
+    if kind is not None:
+        refuse_other_kind(file, kind)
     return file
+
+
+def refuse_other_kind(file: Path, new: Kind | None) -> None:
+    """An output may replace an earlier one of its own kind, but not an input or other work."""
+    old = kind_of(file)
+    if old not in (None, new) and (old, new) != (Kind.SIMULATED, Kind.DATA):
+        raise LobgymError(
+            f"cannot write {file}: that would overwrite {old}. Choose another name, or delete it first."
+        )
 
 
 def all_writable(out: object) -> list[Path]:
@@ -78,17 +93,34 @@ def all_writable(out: object) -> list[Path]:
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A scratch path, with the same suffix, that replaces `path` once the block ends without error."""
+    """A scratch path, with the same suffix, that replaces `path` once the block ends without error.
+
+    A file that is replaced must be of the same kind, and passes on its permissions.
+    """
     file = writable(path)
     target = Path(os.path.realpath(file))  # a link stays a link
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{file.name}")
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{file.name[-50:]}")
     with _writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            _copy_permissions(target, scratch)  # first, so that a private file is never open to others
             yield scratch
+            if target.exists():
+                refuse_other_kind(file, kind_of(scratch))
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    with suppress(FileNotFoundError):
+        status = old.stat()
+        new.touch(0o600)
+        for owner in (-1, status.st_uid):
+            with suppress(OSError, AttributeError):  # only root gives a file away, and Windows has no owners
+                os.chown(new, owner, status.st_gid)
+        with suppress(PermissionError):  # some network and FAT drives have no modes
+            new.chmod(stat.S_IMODE(status.st_mode))
 
 
 @contextmanager

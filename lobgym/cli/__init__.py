@@ -51,3 +51,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (LobgymError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(USER_ERROR)
+        except MemoryError:
+            print("error: out of memory: ask for less, or read fewer files at a time", file=sys.stderr)
+            sys.exit(USER_ERROR)

@@ -4,7 +4,8 @@ import datetime
 import gzip
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -95,10 +96,22 @@ def write_lobster(
         Path(folder).expanduser() / f"{stem}_{half}_{depth_of(table)}.csv"
         for half in ("message", "orderbook")
     )
+    _refuse_recorded(messages)
     with _opened(messages) as message_stream, _opened(book) as book_stream:
         _write_rows(_messages(table, time), message_stream)
         _write_rows(_book(table), book_stream)
     return messages, book
+
+
+def _refuse_recorded(messages: Path) -> None:
+    """A vendor's file can have the very same name. Its order ids tell it from an earlier output."""
+    with suppress(OSError), messages.open("rb") as stream:
+        for line, row in enumerate(islice(stream, 100), 1):
+            if (cells := row.split(b","))[2:] and cells[2] not in (b"0", b"%d" % line):
+                raise LobgymError(
+                    f"cannot write {messages}: that would overwrite recorded market data. "
+                    "Choose another folder, symbol or date."
+                )
 
 
 def _symbol(table: pd.DataFrame, symbol: str | None) -> str:
@@ -143,7 +156,8 @@ def _book(table: pd.DataFrame) -> pa.Table:
 
 
 def _scaled(prices: pd.Series, empty: int) -> np.ndarray:
-    scaled = np.rint(prices.to_numpy(float) * PRICE_SCALE)
+    meant = prices.to_numpy().astype(str) if prices.dtype == np.float32 else prices.to_numpy(float)
+    scaled = np.rint(meant.astype(float, copy=False) * PRICE_SCALE)
     if (outside := (scaled < 1) | (scaled >= EMPTY_PRICE)).any():
         raise LobgymError(
             f"LOBSTER's prices lie above 0 and below a million, and {prices[outside].iloc[0]:g} does not"

@@ -14,7 +14,8 @@ import jinja2
 import pandas as pd
 
 from lobgym.errors import LobgymError
-from lobgym.files import PathLike, all_writable, plain, write_text
+from lobgym.file_kinds import Kind
+from lobgym.files import PathLike, all_writable, plain, refuse_other_kind, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,14 +121,19 @@ class Report:
                 write_text(path, self.markdown())
 
 
-def checked_outputs(out: object, *formats: str) -> list[tuple[Path, str]]:
-    """Pair each path in `out` with its format, one of `formats`. Call it before long work, to fail early."""
+def checked_outputs(out: object, *formats: str, table: Kind = Kind.RESULTS) -> list[tuple[Path, str]]:
+    """Pair each path in `out` with its format, one of `formats`. Call it before long work, to fail early.
+
+    `table` is what a CSV or Parquet file will hold.
+    """
+    holds = {"csv": table, "parquet": table, "json": Kind.SUMMARY, "html": Kind.PAGE, "image": Kind.PICTURE}
     kinds = {suffix: kind for kind in formats for suffix in _SUFFIXES[kind]}
     outputs = []
     for path in all_writable(out):
         suffix = next(filter(path.name.lower().endswith, kinds), None)
         if suffix is None:
             raise LobgymError(f"cannot tell the format of {path}: end its name in {' or '.join(kinds)}")
+        refuse_other_kind(path, holds.get(kinds[suffix]))
         outputs.append((path, kinds[suffix]))
     return outputs
 

@@ -11,6 +11,7 @@ from lobgym.cli.cluster import Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import options_from
 from lobgym.errors import LobgymError, whole_number
+from lobgym.file_kinds import Kind
 from lobgym.files import writable
 
 
@@ -110,7 +111,7 @@ def _shown(value: object) -> str:
 
 def _check_output(out: Path, inputs: list[Path]) -> None:
     """Before the fit, which may be long."""
-    target = writable(out).resolve()
+    target = writable(out, Kind.MARKET).resolve()
     if target in (path.expanduser().resolve() for path in inputs) or (
         target.exists() and {".csv", ".dbn", ".parquet", ".zip"} & {part.lower() for part in target.suffixes}
     ):

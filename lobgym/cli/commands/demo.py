@@ -9,6 +9,7 @@ from lobgym.cli.cluster import Workers
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import Seed
 from lobgym.errors import whole_number
+from lobgym.file_kinds import Kind
 from lobgym.files import writable
 
 if TYPE_CHECKING:
@@ -39,7 +40,9 @@ def command(
     from lobgym.studies.benchmark import benchmark, summarize
 
     episodes, steps = whole_number("episodes", episodes, 2), whole_number("steps", steps, 1)
-    writable(out / "impact.png")
+    writable(out / "impact.png", Kind.PICTURE)
+    writable(out / "learning.png", Kind.PICTURE)
+    writable(out / "ppo.npz", Kind.POLICY)
     tables = []
 
     def say(text: str) -> None:
@@ -52,7 +55,6 @@ def command(
         return table.assign(env_id=env_id)
 
     say("1. Baselines. `mean` is minus the cost in ticks per share; `difference` is paired, from twap.")
-    say("   The first run compiles each model, in about 15 s.")
     for model in _MODELS:
         say(f"\nlobgym/{model}-Execution-v0")
         tables.append(compare(f"lobgym/{model}-Execution-v0", _BASELINES))

@@ -6,6 +6,7 @@ import typer
 from lobgym.cli.cluster import CheckpointFolder, Scheduler, Workers, executor_at
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, Settings, options_from
+from lobgym.file_kinds import Kind
 
 _EVERY_NTH_ROW = 20
 
@@ -42,7 +43,7 @@ def command(
     from lobgym.plots.impact_curve import impact as plot
     from lobgym.studies.report import Report, checked_outputs
 
-    outputs = checked_outputs(out, "csv", "parquet", "image")
+    outputs = checked_outputs(out, "csv", "parquet", "image", table=Kind.CURVE)
     own: dict[str, Any] = {"quantity": quantity, "children": children, "duration": duration, "after": after}
     own |= {"side": side, "paths": paths, "seed": seed, "workers": workers, "checkpoint": checkpoint}
     options = options_from(settings, [*own, "market", "executor", "progress"])

@@ -5,6 +5,8 @@ import typer
 
 from lobgym.cli.output import AsJson, print_json, print_table
 from lobgym.cli.settings import MarketName, Seed, Settings, options_from
+from lobgym.errors import LobgymError
+from lobgym.file_kinds import Kind
 from lobgym.files import writable
 
 _DEFAULT_SECONDS = 600.0
@@ -31,9 +33,11 @@ def command(
     from lobgym.montecarlo.simulate import simulate
 
     if out is not None:
-        table_format(writable(out))
+        table_format(writable(out, Kind.SIMULATED))
     if lobster is not None:
         writable(lobster / "messages.csv")
+    elif symbol is not None or date is not None:
+        raise LobgymError("--symbol and --date name the files of --lobster: give that too")
     if seconds is None and events is None:
         seconds = _DEFAULT_SECONDS
     options = options_from(settings, ("market", "seconds", "events", "seed", "levels"))
