@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lobgym.engine.compile.cache import cached_array
-from lobgym.engine.compile.jit import entry
+from lobgym.engine.compile.jit import entry, entry_hash
 from lobgym.engine.impact_samples import take_samples
 from lobgym.engine.microprice import IMPACT
 from lobgym.engine.restart import ORIGIN, snapshot_type, take_snapshots
@@ -78,7 +78,8 @@ class Stationary:
     def tables_with_impact(self) -> np.ndarray:
         """What own orders need under the default rule. Measuring it takes about a second, once."""
         plain = self._model.without_feedback()
-        name = digest([own_source(), kernel_of(plain), plain.fingerprint])
+        code = [entry_hash(function, kernel_of(plain)) for function in (take_snapshots, take_samples)]
+        name = digest([own_source(), code, plain, tables_of(plain)])
         tables = self.tables.copy()
         tables["impact"] = cached_array(name, IMPACT, lambda: stationary_of(plain)._measure_impact())
         return tables
@@ -120,7 +121,9 @@ class _ByParameters:
         return hash(self.model.fingerprint)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByParameters) and other.model.fingerprint == self.model.fingerprint
+        if not isinstance(other, _ByParameters) or type(other.model) is not type(self.model):
+            return False  # a subclass has the same kind, and may have other code
+        return other.model.fingerprint == self.model.fingerprint
 
 
 @lru_cache(maxsize=16)

@@ -84,7 +84,7 @@ class Runner:
     def fingerprint(self) -> str:
         task, agent = self.task, self.agent
         agent = [agent.name, agent.options] if isinstance(agent, Baseline) else agent
-        return digest([agent, task.env_id, task.venues, task.plans, task.options.action_mode])
+        return digest([agent, task.env_id, task.hooks, task.venues, task.plans, task.options.action_mode])
 
     @cached_property
     def _pickled(self) -> bytes:

@@ -150,7 +150,7 @@ def test_a_worker_killed_mid_run_changes_nothing(name, client, expected, tmp_pat
 def test_a_worker_with_another_version_is_refused(monkeypatch):
     class Older(ThreadPoolExecutor):
         def submit(self, work, *arguments):
-            monkeypatch.setattr(lobgym, "__version__", "0.0.1")
+            monkeypatch.setattr("lobgym.runs.parallel.__version__", "0.0.1")
             return super().submit(work, *arguments)
 
     with Older(1) as executor, pytest.raises(LobgymError, match=r"a worker has lobgym 0\.0\.1"):
