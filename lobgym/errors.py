@@ -1,9 +1,13 @@
 """The one exception for a user's mistake, and helpers that word it."""
 
+import datetime
 import difflib
 import math
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 
 class LobgymError(ValueError):
@@ -25,14 +29,30 @@ def _is_finite(value: Real) -> bool:
         return False
 
 
+def refuse_time_types(name: str, value: object) -> None:
+    """numpy turns a duration or a date into a bare count of its own unit, which would pass for seconds."""
+    kind = getattr(getattr(value, "dtype", None), "kind", None)
+    if kind in ("m", "M") or isinstance(value, datetime.timedelta):
+        raise LobgymError(
+            f"{name} must be a plain number, with times in seconds, not {value!r:.80}. "
+            'Divide a duration by np.timedelta64(1, "s").'
+        )
+
+
+def as_meant(value: Any) -> float:
+    """A float32 stands for its shortest decimal: 0.01, and not 0.009999999776."""
+    return float(str(value) if isinstance(value, np.float32 | np.float16) else value)
+
+
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real) or not _is_finite(value):
+        refuse_time_types(name, value)
         raise LobgymError(f"{name} must be a finite number, not {value!r:.80}")
-    if not low <= float(value) <= high:
-        limit = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
+    if not low <= (meant := as_meant(value)) <= high:
+        limit = f"at least {low:,.12g}" if meant < low else f"at most {high:,.12g}"
         raise LobgymError(f"{name} must be {limit}, not {value}")
-    return float(value)
+    return meant
 
 
 def whole_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:

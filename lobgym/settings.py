@@ -2,12 +2,13 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from lobgym.errors import LobgymError, unknown
+from lobgym.errors import LobgymError, as_meant, refuse_time_types, unknown
 
 
 class Checked(BaseModel):
@@ -24,10 +25,11 @@ def checked(schema: type[Schema], values: Mapping[str, Any], what: str) -> Schem
     for name, value in values.items():
         if name not in schema.model_fields:
             raise unknown(what, name, schema.model_fields)
-        if isinstance(value, bool | np.bool_) and schema.model_fields[name].annotation in (int, float):
+        if isinstance(value, bool | np.bool_) and _is_number(schema.model_fields[name].annotation):
             raise LobgymError(f"{what} {name} must be a number, not {value}")  # pydantic would read 0 or 1
+    builtin = {name: _builtin(f"{what} {name}", value) for name, value in values.items()}
     try:
-        return schema.model_validate(_builtin(values))
+        return schema.model_validate(builtin)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(str(part) for part in first["loc"])
@@ -41,9 +43,25 @@ def checked(schema: type[Schema], values: Mapping[str, Any], what: str) -> Schem
         raise LobgymError(f"{what} {place}: {cause}, not {first['input']!r:.80}") from None
 
 
-def _builtin(value: Any) -> Any:
+def _is_number(annotation: Any) -> bool:
+    """Whether it allows nothing but a number, and perhaps None."""
+    if get_origin(annotation) is Annotated:
+        return _is_number(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return all(choice is NoneType or _is_number(choice) for choice in get_args(annotation))
+    return annotation in (int, float)
+
+
+def _builtin(name: str, value: Any) -> Any:
+    if type(value) in (int, float, str):
+        return value
     if isinstance(value, Mapping):
-        return {key: _builtin(item) for key, item in value.items()}
+        return {key: _builtin(name, item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_builtin(name, item) for item in value)
+    refuse_time_types(name, value)
+    if isinstance(value, np.floating):
+        return as_meant(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -75,5 +93,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
             home = home.setdefault(parent, {})
             if not isinstance(home, dict):
                 raise LobgymError(f"{parent} is set both whole and in part, in {setting!r}")
+        if isinstance(home.get(last), dict):
+            raise LobgymError(f"{last} is set both whole and in part, in {setting!r}")
         home[last] = parse_value(text)
     return options

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from lobgym.data.text import is_comment
 from lobgym.errors import LobgymError, number, whole_number
 from lobgym.files import PathLike, read_text
 
@@ -63,7 +64,8 @@ def read_curve(curve: CurveLike) -> tuple[np.ndarray, np.ndarray]:
     decimal_comma &= any(_COMMA_NUMBER.fullmatch(cell.strip()) for row in rows[header + 1 :] for cell in row)
     points = []
     for line, row in enumerate(rows[header + 1 :], header + 1 + (unit == "line")):
-        if not any(cell.strip() for cell in row) or row[0].startswith("#") or _is_header(row):
+        cells = [cell.strip() for cell in row]
+        if not any(cells) or is_comment(cells) or _is_header(row):
             continue
         if len(row) <= max(map(names.index, _COLUMNS)) or any(row[len(names) :]):
             raise LobgymError(f"{name}, {unit} {line}: {len(row)} cells where the header has {len(names)}")

@@ -13,6 +13,7 @@ from lobgym.data.table import BID, Columns, book_names, depth_of, infer_tick_siz
 from lobgym.errors import LobgymError
 
 _OPEN, _EARLY_CLOSE, _CLOSE = 34_200.0, 46_800.0, 57_600.0
+_LAST_HHMM, _HOURS_LATER = 2359, 3 * 3600  # a start of 935 or 9.35, far ahead of the data, is a slip
 
 
 @dataclass
@@ -86,6 +87,12 @@ def _drop_outside_window(day: Day, options: Options, report: Report) -> None:
         report.note(f"{day.name} runs from {first} to {last}, outside the window.")
     if day.date is not None and end is not None and times[-1] < 2 * DAY < end <= 1000 * DAY:
         warnings.warn(f"end is in seconds after midnight, so {end:,.0f} cuts nothing off.", stacklevel=2)
+    if start and start <= _LAST_HHMM and sound.any() and times[sound][0] > start + _HOURS_LATER:
+        warnings.warn(
+            f"start is in seconds after midnight, so {start:g} is {clock_text(start)} and cuts nothing off. "
+            "Write a time of day as 09:35.",
+            stacklevel=2,
+        )
     if day.us_hours and day.date is not None:
         close = _closing_time(pd.Timestamp(day.date))
         regular = ((times >= _OPEN) | (start is not None)) & ((times < close) | (end is not None))

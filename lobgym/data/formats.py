@@ -1,6 +1,7 @@
 """Detect a source's format from its contents, and pass it to its reader."""
 
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -32,6 +33,8 @@ def file_days(source: Source, options: Options, report: Report) -> Iterator[Day]
     if magic[257:] == b"ustar":
         raise LobgymError(f"{file} is a tar archive: unpack it first")
     if source.book is not None:
+        if options.timezone not in (None, "America/New_York"):
+            warnings.warn("timezone is not used: LOBSTER's times are New York's", stacklevel=2)
         yield read_lobster(source, options)
     elif magic.startswith(MAGIC):
         batches = arrow_rows(str(file), dbn_batches(file), options.skip_damaged)

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -15,13 +16,17 @@ Clock = str | float | datetime.time | datetime.timedelta
 
 def seconds_of(name: str, value: Clock) -> float:
     """Seconds after midnight, from "09:35", "09:35:10.5", a time, a timedelta or a number of seconds."""
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in ("generic", "Y", "M"):
+        raise LobgymError(f"{name} needs a unit such as seconds, not {value!r}")
     if isinstance(value, datetime.timedelta | np.timedelta64):
         value = pd.Timedelta(value) / pd.Timedelta(seconds=1)
     if isinstance(value, datetime.time):
+        if value.tzinfo is not None:
+            warnings.warn(f"{name} is read on the data's own clock: its time zone is not used", stacklevel=2)
         value = value.replace(tzinfo=None).isoformat()
     if not isinstance(value, str):
         return number(name, value, 0)
-    if re.fullmatch(r"\d+(\.\d+)?", value.strip()):
+    if re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?", value.strip()):  # 0935 is meant as 09:35
         return float(value)
     if match := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", value.strip()):
         seconds = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3] or 0)
@@ -62,6 +67,8 @@ def checked_options(
     skip_damaged: bool,
     size_unit: float | None,
 ) -> Options:
+    if isinstance(skip_damaged, str):  # "false" would count as true
+        raise LobgymError(f"skip_damaged must be True or False, not {skip_damaged!r:.80}")
     options = Options(
         None if symbol is None else str(symbol).strip(),
         None if publisher is None else whole_number("publisher", publisher, 0),

@@ -1,6 +1,7 @@
 """Files to event tables: all at once, or a session at a time."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -144,6 +145,8 @@ def _days(data: Data, options: Options, report: Report, progress: bool) -> Itera
                 yield day
                 del day
             advance(1)
+    if options.publisher is not None and report.events and not report.publishers:
+        warnings.warn("publisher is not used: the data names no publishers", stacklevel=2)
 
 
 def _numbered(day: Day, first_session: int) -> Columns:

@@ -20,6 +20,7 @@ from lobgym.files import detect_encoding
 _BLOCK_BYTES = 4 << 20
 _SAMPLE_LINES = 200
 _SPREADSHEET_ERROR = re.compile(r"#[\w/¡¿]+[!?]|#N/?[AVD]|#{3,}")
+_CAPITALS = re.compile(r"#[^\W\da-z][^\sa-z]*")  # the same in other languages: #Н/Д, #N/B, #GETTING_DATA
 _NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 
 
@@ -68,15 +69,19 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(len(cell) < 40 and bool(_NUMERIC.fullmatch(cell)) for cell in cells)
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     """A row that begins with a spreadsheet's #REF! or ##### is damaged, and no comment."""
-    return cells[0].startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0]))
+    if not cells[0].startswith("#"):
+        return False
+    if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        return not cells[0].strip("#") and not _count_numbers(cells)  # a rule, or a heading
+    return not (_CAPITALS.fullmatch(cells[0]) and 2 * _count_numbers(cells) >= len(cells))
 
 
 def _is_data(cells: list[str]) -> bool:
     numbers = _count_numbers(cells)
     numbers_the_columns = {str(place) for place in range(numbers)} <= set(cells)  # pandas' own header
-    return numbers >= 3 and not numbers_the_columns and not _is_comment(cells)
+    return numbers >= 3 and not numbers_the_columns and not is_comment(cells)
 
 
 def sniff(file: File) -> Layout:
@@ -165,7 +170,7 @@ def _parse_by_line(
     needed = max(places.values()) + 1
     for number, text in enumerate(block.decode(errors="replace").split("\n"), line):
         cells = _cells(text, layout.delimiter)
-        if not any(cells) or _is_comment(cells):
+        if not any(cells) or is_comment(cells):
             continue
         if layout.names and plain_name(cells[-1]) == layout.names[-1] and not _is_data(cells):
             continue  # the header again, where files were joined

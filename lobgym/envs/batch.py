@@ -49,7 +49,10 @@ class Batch:
         """Start the scheduled episodes and step the running ones. Returns how many ended and, for a batch of
         one, its reward."""
         if self.threads == 1:
-            return _run(self._calls[0], stepping)
+            outcome = _run(self._calls[0], stepping)
+            if outcome[0]:
+                self._warn_of_prices()
+            return outcome
         # This thread works from the front and the others from the back, so that a late start costs little
         # and most episodes stay in one core's cache.
         waiting, pool = deque(self._calls), _pool(os.getpid(), self.threads - 1)
@@ -58,13 +61,21 @@ class Batch:
             ended = _drain(waiting.popleft, stepping)
         finally:
             elsewhere = sum(other.result() for other in others if not other.cancel())
+        if ended + elsewhere:
+            self._warn_of_prices()
         return ended + elsewhere, 0.0
+
+    def _warn_of_prices(self) -> None:
+        for simulator in self.simulators:
+            simulator.warn_of_zero_price()
 
     def run_taped(self, stepping: bool) -> np.ndarray:
         """`run` for a batch of one. Returns the rows of its tape."""
         index = self.market_index(0)
         kernel, arguments = self._calls[0][index]
-        return self.simulators[index].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
+        rows = self.simulators[index].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
+        self._warn_of_prices()
+        return rows
 
     def market_index(self, place: int) -> int:
         return int(self._markets[place])

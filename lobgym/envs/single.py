@@ -17,8 +17,8 @@ from lobgym.market.view import MarketView
 from lobgym.tasks.registry import make_task
 
 
-class ResetNeeded(LobgymError, gymnasium.error.ResetNeeded):
-    """There is no running episode."""
+class ResetNeeded(LobgymError, gymnasium.error.ResetNeeded, AttributeError):
+    """There is no running episode. As an AttributeError, it lets `hasattr` answer before the first reset."""
 
 
 def refuse_options(options: dict[str, Any] | None, known: Sequence[str] = ()) -> None:
@@ -75,6 +75,8 @@ class LobEnv(MarketView, gymnasium.Env):
         self._renderer, self.render_mode = Renderer(render_mode), render_mode
         self.task = make_task(env_id, options)
         self.logged_levels = logged_levels(self.task.venues[0].model, log)
+        for venue in self.task.venues:
+            Log(venue, self.logged_levels).expect(self.task.options.horizon)
         self.batch = Batch(self.task, tape_levels=self.logged_levels)
         self._log = None
         self._started = self._running = False

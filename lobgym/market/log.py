@@ -6,17 +6,23 @@ import numpy as np
 
 from lobgym.engine.state import ASK, BID, TRADE
 from lobgym.engine.tape import MAX_LEVELS, ROW
-from lobgym.errors import whole_number
+from lobgym.errors import LobgymError, whole_number
 from lobgym.market.venue import Venue
+from lobgym.memory import SMALL_BYTES, require_memory
 from lobgym.models.base import Model
 from lobgym.models.replay.parameters import Replay
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_ROWS = 50_000_000
+_COPIES = 2.5  # the rows kept, the table made of them, and the work between
+
 
 class Log:
     """Keeps a copy of the rows that it is given, with `levels` levels of the book."""
+
+    _rows = _checked_rows = 0
 
     def __init__(self, venue: Venue, levels: int) -> None:
         self._venue, self.levels = venue, levels
@@ -26,7 +32,29 @@ class Log:
     def __len__(self) -> int:
         return sum(len(part["time"]) for part in self._parts)
 
+    def expect(self, seconds: float | None = None, events: float | None = None) -> None:
+        """Refuse a run of so many seconds or events, if its log could not be held."""
+        if not self.levels:
+            return
+        if events is None:
+            events = (seconds or 0) * self._venue.scales.events_per_second
+        if self._venue.replay:
+            events = min(events, max(len(self._venue.replay.recording.events) - self._rows, 0))
+        if self._rows + events > self._checked_rows:
+            self._require(events, "" if seconds is None else f" ({seconds:g} seconds)")
+
+    def _require(self, more: float, detail: str = "") -> None:
+        total, row_bytes = self._rows + more, 48 + 32 * self.levels
+        what, advice = f"a log of {total:,.0f} events{detail}", "run for less, or log fewer levels"
+        if total > MAX_ROWS:
+            raise LobgymError(f"{what} is too long: a table holds {MAX_ROWS:,}")
+        require_memory(what, (_COPIES * total - self._rows) * row_bytes, advice)
+        self._checked_rows = int(min(total + SMALL_BYTES / row_bytes / _COPIES, MAX_ROWS))
+
     def add(self, rows: np.ndarray) -> None:
+        if self._rows + len(rows) > self._checked_rows:
+            self._require(len(rows))
+        self._rows += len(rows)
         if len(rows) or not self._parts:
             part = {name: rows[name].copy() for name in ("time", "kind", "side", "level", "size", "order")}
             self._parts.append({**part, "book": rows["book"][:, : self.levels].copy()})

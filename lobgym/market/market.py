@@ -95,6 +95,7 @@ class Market(MarketView):
             raise LobgymError("the market cannot advance inside together(): end the block first")
         until = np.inf if seconds is None else self.time + number("seconds", seconds, 0, MAX_SECONDS)
         last = np.inf if events is None else self.event_count + whole_number("events", events, 0, MAX_EVENTS)
+        self._log.expect(seconds, events)
         batch = _LOGGED_EVENTS_PER_CALL if self._log.levels else _EVENTS_PER_CALL
         patience = 10 * batch / self.simulator.venue.scales.events_per_second
         if replay := self.simulator.venue.replay:
@@ -228,7 +229,7 @@ class Market(MarketView):
             self._open[order.id] = order
 
     def _deliver(self, outbox: list[tuple[_Message, Order | None]]) -> None:
-        blank = (0,) * (len(MESSAGE) - 4)
+        blank = (0,) * (len(MESSAGE.names or ()) - 4)
         messages = np.array([message + blank for message, _ in outbox], MESSAGE)
         self._call(messages)
         for (message, order), failed in zip(outbox, messages["failed"].tolist(), strict=True):
@@ -240,6 +241,7 @@ class Market(MarketView):
         kernel = simulator.venue.compiled(call)
         if not self._open and not self._log.levels:  # nothing can reach the tape
             kernel(simulator.states, simulator.tables, simulator.tape, until, events, messages)
+            simulator.warn_of_zero_price()
             return
         before = simulator.states.view(np.uint8).copy()
         try:
@@ -250,6 +252,7 @@ class Market(MarketView):
             simulator.states.view(np.uint8)[...] = before
             raise
         self._update_orders(fills)
+        simulator.warn_of_zero_price()
         if len(fills) and simulator.venue.replay:
             self._warn_of_limits(before.view(simulator.states.dtype)["memory"]["beyond_depth"][0])
 

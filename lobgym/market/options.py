@@ -19,7 +19,7 @@ from lobgym.engine.state import (
     RIVAL_RACE,
     RULES,
 )
-from lobgym.errors import LobgymError, number
+from lobgym.errors import LobgymError, number, refuse_time_types
 from lobgym.models.base import Model, NonNegative, Positive, SizeDistribution
 from lobgym.models.registry import kernel_of
 from lobgym.settings import Checked, checked
@@ -188,8 +188,10 @@ def _set_signal(rules: np.ndarray, model: Model, alpha: Any) -> None:
 def _numbers(name: str, values: Any, dimensions: int) -> np.ndarray:
     try:
         array = np.asarray(values, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
+    for value in values if isinstance(values, list) else [values]:
+        refuse_time_types(name, value)
     if array.ndim != dimensions or not array.size or not np.isfinite(array).all():
         shape = "a list" if dimensions == 1 else "a table"
         raise LobgymError(f"{name} must be a number, or {shape} of finite numbers, not {values!r:.80}")

@@ -1,6 +1,8 @@
 """An array of markets' states, and the way into their kernels."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,18 @@ import numpy as np
 from lobgym.engine.calls import restart_all
 from lobgym.engine.tape import NO_TAPE, OFF, ROW
 from lobgym.market.venue import Venue
+from lobgym.memory import require_memory
 
 
 class Simulator:
     """`count` markets of one venue, blank until restarted. Only a single market can keep a tape."""
 
+    _warned_of_zero = False
+
     def __init__(self, venue: Venue, count: int = 1, taping: int = OFF, tape_levels: int = 0) -> None:
         self.venue = venue
         self.tables = venue.tables
+        require_memory(f"{count:,} markets side by side", count * venue.stationary.state_type.itemsize)
         self.states = np.zeros(count, venue.stationary.state_type)
         exchanges = self.states["exchange"]
         exchanges["rules"], exchanges["taping"], exchanges["tape_levels"] = venue.rules, taping, tape_levels
@@ -39,6 +45,21 @@ class Simulator:
             np.asarray(keys, np.uint64),
         )
 
+    def warn_of_zero_price(self) -> None:
+        """Once, if the bid of any of the markets has been at or below 0 since its restart."""
+        if not self._warned_of_zero and np.count_nonzero(self._reached_zero):
+            self._warned_of_zero = True
+            warnings.warn(
+                "the price has fallen to 0 or below, as the model moves it in ticks and has no floor. Cash "
+                "and figures in basis points then mean nothing, though those in ticks still hold. "
+                'Use a smaller order, a shorter run or a higher params={"price": ...}.',
+                stacklevel=2,
+            )
+
+    @cached_property
+    def _reached_zero(self) -> np.ndarray:
+        return self.states["exchange"]["reached_zero"]
+
     def taped(
         self, kernel: Callable[..., Any], *arguments: Any, writes: Sequence[np.ndarray] = ()
     ) -> np.ndarray:
@@ -55,9 +76,10 @@ class Simulator:
             rows = int(self.exchange["taped"])
             if rows <= len(self.tape):
                 return self.tape[:rows]
-            self.tape = np.zeros(rows + rows // 4, ROW)
             for array, before in zip(changed, saved, strict=True):
                 array[...] = before
+            require_memory(f"logging {rows:,} events in one step", 2 * rows * ROW.itemsize, "take more steps")
+            self.tape = np.zeros(rows + rows // 4, ROW)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"venue": self.venue, "states": self.states.view(np.uint8), "taping": len(self.tape) > 0}

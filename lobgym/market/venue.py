@@ -13,8 +13,9 @@ from lobgym.market.options import MarketOptions, build_rules, replay_options
 from lobgym.market.replay_start import ReplayStart
 from lobgym.market.stationary import Scales, Stationary, stationary_of
 from lobgym.models import MarketLike, load_market
-from lobgym.models.registry import kernel_of
+from lobgym.models.registry import kernel_of, tables_of
 from lobgym.models.replay.parameters import Replay
+from lobgym.runs.fingerprint import digest
 from lobgym.settings import checked
 
 MAX_SECONDS = 1e7
@@ -72,16 +73,34 @@ class Venue:
 
     def ticks(self, price: object) -> int:
         """A price in currency, which must lie on the grid."""
-        ticks = number("price", price, high=_MAX_PRICE_TICKS * self.tick_size) / self.tick_size
-        if ticks <= 0:
+        value = number("price", price, high=_MAX_PRICE_TICKS * self.tick_size)
+        if value <= 0:
             raise LobgymError(f"price must be above 0, not {price}")
-        if abs(ticks - round(ticks)) > 1e-4 + ticks * 1e-15 or round(ticks) == 0:
+        ticks, slack = value / self.tick_size, 1e-4 + value / self.tick_size * 1e-15
+        if isinstance(price, np.float32 | np.float16):
+            if (step := float(np.spacing(price)) / self.tick_size) > 1:
+                raise LobgymError(
+                    f"a {price.dtype} near {price} cannot tell ticks of {self.tick_size:g} apart: use a float"
+                )
+            slack = max(slack, step, min(4 * step, 0.1))  # sums of such numbers are a few steps off
+        if round(ticks) == 0 or (abs(ticks - round(ticks)) > slack and not self._was_float32(value)):
             raise LobgymError(f"price {price} is off the grid: the tick size is {self.tick_size:g}")
         return round(ticks)
+
+    def _was_float32(self, price: float) -> bool:
+        """Whether `price` is a grid price that has been through a float32, as a tensor's `item()` has."""
+        nearest = np.float32(self.currency(round(price / self.tick_size)))
+        return float(nearest) == price and np.spacing(nearest) < self.tick_size / 2
 
     def shares(self, name: str, size: object) -> int:
         """The size of an order."""
         return whole_number(name, size, 1, self.max_order)
+
+    @property
+    def fingerprint(self) -> str:
+        """With the model's code and tables, which a model from outside the package can change."""
+        code = None if self.replay else [kernel_of(self.model), tables_of(self.model)]
+        return digest([self.__getstate__(), code])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "stationary"}

@@ -39,7 +39,7 @@ def load_market(market: MarketLike, params: Mapping[str, Any] | None = None) -> 
         )
     elif market in presets():
         model = _preset(market)
-    elif Path(market).suffix or len(Path(market).parts) > 1 or Path(market).exists():
+    elif Path(market).suffix or len(Path(market).parts) > 1 or (market and Path(market).exists()):
         model = read_market(market, model_class)
     else:
         raise unknown("preset", market, presets())

@@ -15,6 +15,7 @@ from lobgym.models import MarketLike
 from lobgym.montecarlo.script import STEP, even_children, follow, path_keys
 from lobgym.runs.parallel import chunks, map_in_order
 
+MAX_PATHS = 10_000_000
 _PATHS_PER_CHUNK = 32
 _SAMPLES = 100  # during the order, and again after it
 
@@ -61,7 +62,7 @@ def impact(
         raise LobgymError(f"children ({children}) cannot be more than the quantity's {quantity} shares")
     duration = number("duration", duration, 1e-6, MAX_SECONDS)
     after = number("after", min(5 * duration, MAX_SECONDS) if after is None else after, 0, MAX_SECONDS)
-    paths = whole_number("paths", paths, 2)
+    paths = whole_number("paths", paths, 2, MAX_PATHS)
 
     sign = 1 if side == "buy" else -1
     script = _script(sign * even_children(quantity, children), duration, after)

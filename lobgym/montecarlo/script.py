@@ -131,6 +131,7 @@ def follow_with_ledgers(
     simulator.restart(np.arange(len(keys)), keys)
     mids, wealths = np.zeros((2, len(keys), int(script["sample"].sum())))
     venue.compiled(_follow)(simulator.states, simulator.tables, NO_TAPE, script, mids, wealths)
+    simulator.warn_of_zero_price()
     return mids, wealths, simulator.states["exchange"]["ledger"]
 
 

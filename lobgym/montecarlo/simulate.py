@@ -5,13 +5,12 @@ from typing import Any
 import pandas as pd
 
 from lobgym.engine.tape import MAX_LEVELS
-from lobgym.errors import LobgymError, number, whole_number
+from lobgym.errors import whole_number
+from lobgym.market.log import MAX_ROWS
 from lobgym.market.market import Market
 from lobgym.market.options import MarketOptions
 from lobgym.models import MarketLike, load_market
 from lobgym.settings import checked
-
-MAX_ROWS = 50_000_000
 
 
 def simulate(
@@ -34,11 +33,5 @@ def simulate(
     run = Market(load_market(market), seed, log=log, **options)
     if events is not None:
         events = whole_number("events", events, 1, MAX_ROWS)
-    elif seconds is not None:
-        expected = number("seconds", seconds, 0) * run.simulator.venue.scales.events_per_second
-        if expected > MAX_ROWS:
-            raise LobgymError(
-                f"{seconds:g} seconds are about {expected:.2g} events; a table holds {MAX_ROWS:,}"
-            )
     run.advance(seconds, events=events)
     return run.events().iloc[:events]  # a trade that walks the book is several rows

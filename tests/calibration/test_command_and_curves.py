@@ -91,3 +91,16 @@ def test_a_point_among_decimal_commas_is_not_guessed_at(tmp_path):
     (tmp_path / "curve.csv").write_text("time;impact_ticks\n0;0\n60;1,5\n1.200;0,5\n")
     with pytest.raises(LobgymError, match=r"line 4, column time: '1\.200' has a point"):
         read_curve(tmp_path / "curve.csv")
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["#DIV/0!,2", "#N/A,2", "#REF!,#REF!", "#VALUE!", "#####,2", "#ДЕЛ/0!,2", "#Н/Д,2", "#GETTING_DATA,2"],
+)
+def test_a_spreadsheets_error_is_no_comment(tmp_path, row):
+    lines = ["time,impact_ticks", "0,0", "# a comment", "#####", "#30,1", "60,1.5", "120,0.5"]
+    (tmp_path / "curve.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert read_curve(tmp_path / "curve.csv")[0].tolist() == [0, 60, 120]
+    (tmp_path / "curve.csv").write_text("\n".join([*lines, row]), encoding="utf-8")
+    with pytest.raises(LobgymError, match="line 8"):
+        read_curve(tmp_path / "curve.csv")

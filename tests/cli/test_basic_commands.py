@@ -66,7 +66,7 @@ def test_the_demo_runs_the_main_job(run, tmp_path):
         ("simulate qr-msf", "qr-msft"),
         ("simulate qr-msft --seconds 1 --events 1", "either"),
         ("simulate qr-msft --seconds -1", "seconds"),
-        ("simulate qr-msft --seconds 1e12", "events"),
+        ("simulate qr-msft --seconds 1e7", "events"),
         ("simulate qr-msft --out events.xls", "events.xls"),
         ("simulate qr-msft --set seed=2", "seed"),
         ("simulate qr-msft --set latency", "NAME=VALUE"),

@@ -12,10 +12,12 @@ import pandas as pd
 from lobgym.errors import whole_number
 from lobgym.files import PathLike
 from lobgym.market.venue import checked_seed
+from lobgym.memory import require_memory
 from lobgym.runs.parallel import chunks, map_in_order
 from lobgym.studies.benchmark.runners import Runner
 
 MAX_EPISODES = 100_000_000
+_BYTES_PER_EPISODE = 300  # its row, twice while the table is joined
 _SEED_FLOOR = 2**48  # avoids hand-picked training seeds, and still fits a spreadsheet's 15 digits
 
 
@@ -36,6 +38,7 @@ def play_all(
 ) -> Generator[pd.DataFrame, None, None]:
     """Yield one table per runner, in order."""
     episodes, start = whole_number("episodes", episodes, 1, MAX_EPISODES), first_seed(seed)
+    require_memory(f"the results of {episodes:,} episodes", episodes * _BYTES_PER_EPISODE)
     pieces = [(runner, part, start) for runner in runners for part in chunks(episodes, runner.chunk)]
     label = "Benchmark" if progress else None
     with closing(map_in_order(_play, pieces, workers, executor, checkpoint, label)) as results:

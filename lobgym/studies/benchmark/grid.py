@@ -11,7 +11,7 @@ import numpy as np
 
 from lobgym.agents.baseline import Baseline
 from lobgym.agents.lookup import parse_name, rules_of
-from lobgym.errors import LobgymError, unknown
+from lobgym.errors import LobgymError, refuse_time_types, unknown
 from lobgym.studies.benchmark.entries import make_runner
 from lobgym.studies.benchmark.runners import Runner
 from lobgym.tasks.base import Task
@@ -82,6 +82,8 @@ def _checked(over: Any) -> dict[str, list[Any]]:
     for name, values in over.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise LobgymError(f"the sweep of {name} needs a list of values, not {values!r:.80}")
+        for one in (values := list(values)):
+            refuse_time_types(f"each value of {name}", one)
         grid[name] = [one.item() if isinstance(one, np.generic) else one for one in values]
         if not grid[name]:
             raise LobgymError(f"the sweep of {name} has no values")
