@@ -97,6 +97,8 @@ class LobEnv(MarketView, gymnasium.Env):
         self.render_mode = task.configured.get("render_mode") if render_mode is None else render_mode
         self._renderer = Renderer(self.render_mode)
         self.logged_levels = logged_levels(task.venues[0].model, task.options.log)
+        for venue in task.venues:
+            Log(venue, self.logged_levels).expect(task.options.horizon)
         self.batch = make_batch(task, tape_levels=self.logged_levels)
         self._log = None
         self.started = self._running = False

@@ -95,10 +95,9 @@ class Runner:
     def fingerprint(self) -> str:
         task, agent = self.task, self.agent
         agent = [agent.name, agent.options] if isinstance(agent, Baseline) else agent
-        own = [getattr(task.options, name) for name in ("observation", "reward", "levels", "history")]
-        return digest(
-            [agent, own, self.wrappers, task.env_id, task.venues, task.plans, task.options.action_mode]
-        )
+        names = "action_mode", "observation", "reward", "levels", "history"
+        options = [getattr(task.options, name) for name in names]
+        return digest([agent, self.wrappers, task.env_id, task.hooks, task.venues, task.plans, options])
 
     @cached_property
     def _pickled(self) -> bytes:
