@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -41,6 +42,18 @@ _PANELS = {
     "sign_autocorrelation": _Panel("Sign autocorrelation", "lag in trades", "mean product", log_x=True),
     "response": _Panel("Response function", "lag in trades", "ticks", log_x=True),
     "time_of_day": _Panel("Time of day", "", "events per second"),
+    **{
+        f"return_quantiles_{seconds}s": _Panel(
+            f"QQ plot of {span} returns", "data, ticks", "simulated, ticks"
+        )
+        for seconds, span in ((10, "10 s"), (60, "60 s"), (300, "5 min"))
+    },
+}
+_STABILITY_PANELS = {
+    "add_probability": _Panel("Limit order at the best bid", "imbalance", "probability"),
+    "cancel_probability": _Panel("Cancellation at the best bid", "imbalance", "probability"),
+    "trade_probability": _Panel("Trade at the best bid", "imbalance", "probability"),
+    "waiting_time": _Panel("Wait for the next event", "imbalance", "seconds"),
 }
 _HALF = {"color": "#a9b1bc", "linewidth": 0.9}
 _STYLES: dict[str, dict] = {
@@ -54,13 +67,13 @@ _MAX_RETURN_BINS = 40
 
 def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
     """A panel for each of a validation's `curves`."""
-    figure = ShownFigure(figsize=(10.8, 16.5), layout="constrained")
-    for axes, (name, panel) in zip(figure.subplots(6, 3).flat, _PANELS.items(), strict=True):
-        axes.set(title=panel.title, xlabel=panel.x, ylabel=panel.y)
-        axes.spines[["top", "right"]].set_visible(False)
-        curve = curves[name]
-        if curve.isna().all(axis=None):
-            axes.text(0.5, 0.5, "too little data", ha="center", transform=axes.transAxes)
+    figure = ShownFigure(figsize=(10.8, 19.2), layout="constrained")
+    for axes, (name, panel) in zip(figure.subplots(7, 3).flat, _PANELS.items(), strict=True):
+        curve, is_qq = curves[name], name.startswith("return_quantiles")
+        if not _framed(axes, panel, curve.dropna(subset=["data", "simulated"]) if is_qq else curve):
+            continue
+        if is_qq:
+            _quantiles(axes, curve)
         elif name == "event_mix":
             _bars(axes, curve)
         else:
@@ -75,6 +88,39 @@ def validation_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
     lines = [Line2D([], [], **style) for style in _STYLES.values() if "label" in style]
     figure.legend(handles=lines, loc="outside upper center", ncols=3, frameon=False)
     return figure
+
+
+def stability_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel for each parameter of the order flow, with a line for each window of the data."""
+    figure = ShownFigure(figsize=(10.8, 6.4), layout="constrained")
+    windows = curves["waiting_time"].columns.drop(["data", "simulated"])
+    colors = colormaps["viridis"](np.linspace(0, 0.85, len(windows)))
+    styles = {name: {"color": color, "label": name} for name, color in zip(windows, colors, strict=True)}
+    styles["simulated"] = _STYLES["simulated"] | {"linestyle": "--"}
+    for axes, (name, panel) in zip(figure.subplots(2, 2).flat, _STABILITY_PANELS.items(), strict=True):
+        if _framed(axes, panel, curves[name]):
+            for column, style in styles.items():
+                axes.plot(curves[name][column], **style)
+            axes.set(xlim=(-1, 1), ylim=(0, None))
+    lines = [Line2D([], [], **style) for style in styles.values()]
+    figure.legend(handles=lines, loc="outside upper center", ncols=7, frameon=False)
+    return figure
+
+
+def _framed(axes: Axes, panel: _Panel, curve: pd.DataFrame) -> bool:
+    """Label the axes, and say whether there is anything to draw."""
+    axes.set(title=panel.title, xlabel=panel.x, ylabel=panel.y)
+    axes.spines[["top", "right"]].set_visible(False)
+    if empty := bool(curve.isna().all(axis=None)):
+        axes.text(0.5, 0.5, "too little data", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+    return not empty
+
+
+def _quantiles(axes: Axes, curve: pd.DataFrame) -> None:
+    axes.axline((0, 0), slope=1, color=_STYLES["data"]["color"], linewidth=0.9)
+    for column in ("first_half", "second_half", "simulated"):
+        axes.plot(curve["data"], curve[column], **_STYLES[column])
 
 
 def _bars(axes: Axes, curve: pd.DataFrame) -> None:

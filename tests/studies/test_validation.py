@@ -3,11 +3,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from lobgym import LobgymError, load_market, simulate, validate
 from lobgym.cli import main
 from lobgym.data.statistics import Statistics
 from lobgym.data.writers import write_table
+from lobgym.studies.validation.returns import Returns
+from lobgym.studies.validation.stability import FlowByImbalance
 
 GAP = 0.0951  # seconds between nmzi-tsla's events
 
@@ -15,6 +18,11 @@ GAP = 0.0951  # seconds between nmzi-tsla's events
 @pytest.fixture(scope="module")
 def data():
     return simulate("nmzi-tsla", events=200_000, seed=1, levels=1)
+
+
+def with_a_tick(table):
+    table.attrs["tick_size"] = 0.01
+    return table
 
 
 def judged(*arguments, **options):
@@ -62,8 +70,34 @@ def test_a_wrong_clock_and_lot_show_as_their_errors(data):
 
 def test_halves_are_cut_by_time_across_days(data):
     slow = data[:100_000].assign(time=2 * data["time"], date="2024-07-02")
-    table = judged("nmzi-tsla", pd.concat([data.assign(date="2024-07-01"), slow]))
+    result = validate("nmzi-tsla", pd.concat([data.assign(date="2024-07-01"), slow]), seconds=20_000)
+    table, levels = (each.set_index("name") for each in (result.table, result.stability))
     assert table.loc["events_per_second", "halves_differ"] == pytest.approx(-0.5, abs=0.03)
+    # The mean wait is 4/3 of the first day's, and the slower clock leaves the probabilities alone.
+    assert levels.loc["waiting_time"].tolist() == pytest.approx([0.75, 0.75, 1.5, 1.5, 0.75], rel=0.08)
+    assert levels.loc["cancel_probability"].tolist() == pytest.approx([1] * 5, abs=0.08)
+
+
+def test_flow_by_imbalance_on_a_book_worked_out_in_full():
+    # A bid of 100 joins 300 against 700, at imbalance -0.4: on an edge. It leaves at -3/11, 3 s later.
+    turn = {"kind": ["cancel", "add"], "bid_size": [300, 400], "time": [0.0, 1.0]}
+    table = pd.concat([pd.DataFrame(turn).assign(time=lambda t, k=k: t["time"] + 4 * k) for k in range(201)])
+    table = table[:-1].assign(side="bid", price=10.0, size=100, bid=10.0, ask=10.01, ask_size=700)
+    flow = FlowByImbalance(ticks=1, tight=True)
+    flow.add(with_a_tick(table))
+    means = flow.means().dropna()
+    assert means.index.tolist() == pytest.approx([-0.5, -0.3, 0.3, 0.5])
+    expected = [[1, 0, 0, 1], [1 / 3, 2 / 3, 0, 7 / 3], [0, 0, 0, 7 / 3], [0, 0, 0, 1]]
+    assert means.to_numpy() == pytest.approx(np.array(expected))
+
+
+def test_a_random_walk_has_normal_quantiles_as_far_as_it_reaches():
+    bid = 500 + 0.01 * np.random.default_rng(0).normal(0, 10, 100_000).round().cumsum()
+    returns = Returns()
+    returns.add(pd.DataFrame({"time": np.arange(len(bid)), "bid": bid, "ask": bid + 0.01}).pipe(with_a_tick))
+    quantiles = returns.quantiles(10)
+    assert quantiles.tolist() == pytest.approx(stats.norm.ppf(quantiles.index, scale=10 * 10**0.5), abs=6)
+    assert returns.quantiles(300).isna().tolist() == [True, True, *[False] * 21, True, True]
 
 
 def test_held_out_data_does_not_reach_the_fit(data):
@@ -102,6 +136,7 @@ def test_the_command_writes_a_report_in_which_text_stays_text(data, tmp_path, ca
     assert rows["markout_1s_ticks"]["data"] is None and rows["cross_now_ticks"]["data_stderr"] is None
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script&gt;" in page and "<script>" not in page and "Volatility signature" in page
+    assert "QQ plot of 5 min returns" in page and "Wait for the next event" in page
 
 
 @pytest.mark.parametrize(
@@ -110,6 +145,7 @@ def test_the_command_writes_a_report_in_which_text_stays_text(data, tmp_path, ca
         ({"holdout": 30}, "holdout must be at most"),
         ({"holdout": 0.9}, "cannot fit on the first 10%"),
         ({"seconds": 0}, "seconds must be at least"),
+        ({"windows": 1}, "windows must be at least 2"),
         ({"hold_out": 0.3}, "Did you mean 'holdout'"),
         ({"end": 5}, "too little data"),
     ],

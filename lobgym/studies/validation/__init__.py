@@ -1,5 +1,6 @@
 """Compare a market's simulated order flow with real data."""
 
+import itertools
 import math
 import os
 import warnings
@@ -7,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lobgym.calibration.source import READING_OPTIONS, Source
@@ -17,11 +19,15 @@ from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
 from lobgym.studies.validation.execution import Sample, execution_curves, execution_rows
 from lobgym.studies.validation.result import Validation
+from lobgym.studies.validation.returns import RETURN_SECONDS
 from lobgym.studies.validation.samples import between, refit, simulated, with_time_fractions
+from lobgym.studies.validation.stability import FlowByImbalance, stability_curves, stability_table
 
 __all__ = ["Validation", "validate"]
 
 _MIN_EVENTS, _MIN_SECONDS = 100, 1.0
+_MAX_WINDOWS = 12
+_TIGHT_SPREAD = 1.5  # ticks, on average
 _MAX_LEVELS = 10  # deeper ones would cost a simulation much memory, and no order here reaches them
 
 
@@ -31,6 +37,7 @@ def validate(
     *,
     holdout: float | None = None,
     seconds: float | None = None,
+    windows: int = 4,
     seed: int = 0,
     params: Mapping[str, Any] | None = None,
     progress: bool = False,
@@ -38,7 +45,7 @@ def validate(
 ) -> Validation:
     """Compare statistics of `market` and `data`, and what the same small orders cost on each.
 
-    The result has `.table`, `.plot()` and `.save(path)`.
+    The result has `.table`, `.stability`, `.plot()` and `.save(path)`.
 
     Args:
         market: A preset name, the path of a market file, or a fitted model.
@@ -46,17 +53,20 @@ def validate(
         holdout: A fraction of the data's time, such as 0.3. The model is refitted without that last part
             and evaluated on it alone.
         seconds: How long to simulate. By default 20 times the data, up to about 5 million events.
+        windows: Into how many equal spans of time the data is cut, to see if its parameters are stable.
         params: Overrides of the model's parameters.
         reading: The options of `lobgym.read`: `symbol`, `start`, `end` and so on.
     """
     for name in reading:
         if name not in READING_OPTIONS:
             raise unknown(
-                "option", name, ["holdout", "seconds", "seed", "params", "progress", *READING_OPTIONS]
+                "option",
+                name,
+                ["holdout", "seconds", "windows", "seed", "params", "progress", *READING_OPTIONS],
             )
     cut = 1 - number("holdout", holdout, 0.01, 0.99) if holdout else 0.0
     seconds = None if seconds is None else number("seconds", seconds, 1, 1e8)
-    seed = whole_number("seed", seed, 0)
+    windows, seed = whole_number("windows", windows, 2, _MAX_WINDOWS), whole_number("seed", seed, 0)
     model = load_market(market, params)
     source = Source(data, progress=progress, **reading)
     survey = source.survey
@@ -80,12 +90,19 @@ def validate(
     data_side = Sample(ticks, levels)
     sides = {"data": data_side}
     sides |= {name: Sample(ticks, levels, data_side) for name in ("simulated", "first_half", "second_half")}
+    tight = survey.spread_seconds < _TIGHT_SPREAD * survey.quoted_seconds
+    edges = itertools.pairwise([*np.linspace(cut, 1, windows, endpoint=False), math.inf])
+    window_spans = {f"window_{place}": span for place, span in enumerate(edges, 1)}
+    flows = {name: FlowByImbalance(ticks, tight) for name in ("data", *window_spans, "simulated")}
     middle, spans = (1 + cut) / 2, []
     for session, shares in with_time_fractions(source):
         tested = between(session, shares, cut)
         data_side.add(tested)
         sides["first_half"].add(between(session, shares, cut, middle))
         sides["second_half"].add(between(session, shares, middle))
+        flows["data"].add(tested)
+        for window, span in window_spans.items():
+            flows[window].add(between(session, shares, *span))
         if len(tested):
             spans.append((tested["time"].iloc[0], tested["time"].iloc[-1]))
         del session, tested
@@ -93,6 +110,7 @@ def validate(
         raise LobgymError(f"too little data: the last {1 - cut:.0%} of its time has almost no events")
     for run in simulated(model, spans, seconds, seed, progress, levels):
         sides["simulated"].add(run)
+        flows["simulated"].add(run)
 
     name = PurePath(market).name if isinstance(market, str | os.PathLike) else model.kind
     provenance = source.provenance()
@@ -100,9 +118,12 @@ def validate(
         f"Market: {model.provenance.get('description', name)}",
         f"Data: {provenance['data']}; {provenance['window']}.",
         *_method_notes(model.kind, cut, ticks, sides),
+        f"Stability: {windows} windows of {data_side.statistics.seconds / windows:,.0f} s, "
+        f"at {'a spread of one tick' if tight else 'any spread'}.",
     ]
     title = f"{name} against {survey.symbol or 'the data'}"
-    return Validation(_table(sides), _curves(sides), model, title, notes, provenance["rows"])
+    curves = _curves(sides) | stability_curves(flows)
+    return Validation(_table(sides), curves, model, title, notes, provenance["rows"], stability_table(flows))
 
 
 def _method_notes(kind: str, cut: float, ticks: int, sides: dict[str, Sample]) -> list[str]:
@@ -145,4 +166,7 @@ def _curves(sides: dict[str, Sample]) -> dict[str, pd.DataFrame]:
         curves[name] = curve.fillna(measured) if name in DISTRIBUTIONS else curve
     for name, errors in sides["data"].statistics.curve_errors().items():
         curves[name]["data_stderr"] = errors
+    for seconds in RETURN_SECONDS:
+        quantiles = {name: side.returns.quantiles(seconds) for name, side in sides.items()}
+        curves[f"return_quantiles_{seconds}s"] = pd.DataFrame(quantiles)
     return curves | execution_curves(sides)

@@ -8,6 +8,7 @@ import pandas as pd
 from lobgym.data.execution_costs import HORIZONS, IMBALANCE_EDGES, SWEEPS, ExecutionCosts
 from lobgym.data.statistics import Statistics
 from lobgym.data.table import book_names, depth_of
+from lobgym.studies.validation.returns import Returns
 
 ROWS = {
     "cross_now_ticks": "cross_now",
@@ -28,14 +29,15 @@ ROWS = {
 
 
 class Sample:
-    """Statistics and execution costs of sessions, seen to `levels`. Sweeps are as large as in `like`."""
+    """Statistics, returns and costs of sessions, seen to `levels`. Sweeps are as large as in `like`."""
 
     def __init__(self, ticks: int, levels: int, like: "Sample | None" = None) -> None:
-        self.statistics, self.costs = Statistics(ticks), ExecutionCosts()
+        self.statistics, self.returns, self.costs = Statistics(ticks), Returns(), ExecutionCosts()
         self._levels, self._like = levels, like
 
     def add(self, session: pd.DataFrame) -> None:
         self.statistics.add(session)
+        self.returns.add(session)
         if self._like:
             self.costs.sweep_unit = self._like.costs.sweep_unit
         self.costs.add(first_levels(session, self._levels))

@@ -26,6 +26,10 @@ EXECUTION_LEGEND = (
     "quote and crosses the spread if unfilled by then. quoting_profit is that of one share pegged to each "
     "side."
 )
+STABILITY_LEGEND = (
+    "Given the imbalance: the probability of each event at a best quote, and the mean wait for the next "
+    "event. Each is a ratio to the whole data's, for the same mix of imbalances, so 1 means no change."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +39,8 @@ class Validation:
     `halves_differ`, `data_stderr` and `simulated_stderr`. The two differences are relative."""
     curves: dict[str, pd.DataFrame]
     """Distributions and functions of a lag, with a column for the data, each half and the simulation.
-    Those of execution and of a lag in trades also have `data_stderr`."""
+    Those of execution and of a lag in trades also have `data_stderr`. Those of `stability` have a column for
+    each window in place of the halves."""
     model: Model
     """The model that was simulated. With a holdout, it is the one fitted on the earlier data."""
     title: str
@@ -43,6 +48,9 @@ class Validation:
     """What was compared with what."""
     rows: dict[str, Any]
     """The rows of the files that were kept and dropped."""
+    stability: pd.DataFrame
+    """A row for each parameter of the order flow: `name`, then its level in each window and in the
+    simulation, as a ratio to the whole data's."""
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Plot each curve in a panel, and save the figure if `path` is given."""
@@ -50,6 +58,13 @@ class Validation:
         from lobgym.plots.validation import validation_figure
 
         return saved(validation_figure(self.curves), path)
+
+    def plot_stability(self, path: PathLike | None = None) -> "Figure":
+        """Plot each parameter of `stability` against the imbalance, with a line for each window."""
+        from lobgym.display.figure import saved
+        from lobgym.plots.validation import stability_figure
+
+        return saved(stability_figure(self.curves), path)
 
     def save(self, path: PathLike) -> None:
         """Write the report as one self-contained HTML file."""
@@ -60,9 +75,20 @@ class Validation:
             Section("Statistics", LEGEND, shown[~execution], formats=FORMATS),
             Section("Execution", EXECUTION_LEGEND, shown[execution], formats=FORMATS),
             Section("Execution, distributions and dynamics", figures=[self.plot()]),
+            Section(
+                "Parameter stability",
+                STABILITY_LEGEND,
+                self.stability,
+                [self.plot_stability()],
+                self.stability_formats,
+            ),
             Section("Rows read", describe_report(self.rows)),
         ]
         Report(self.table, self.title, lambda: sections).write([(path, "html")])
+
+    @property
+    def stability_formats(self) -> dict[str, str]:
+        return dict.fromkeys(self.stability.columns, "{:.2f}")
 
     def shown(self) -> pd.DataFrame:
         """The table for people, with the data's standard error beside it and without the simulation's."""
