@@ -4,7 +4,7 @@ from scipy import stats
 
 import lobgym
 from lobgym.calibration.qr2015.simulated_stats import simulate_stats
-from lobgym.models.qr2015.chains import expected_moves, first_two_law
+from lobgym.models.qr2015.chains import expected_moves, first_queues_law, first_two_law
 from lobgym.models.qr2015.parameters import Intensities
 
 
@@ -45,6 +45,14 @@ def test_model_iia_has_its_generators_distribution(toy):
     assert exact.sum(axis=1) == pytest.approx(toy.invariant_law(0))
     assert distance(exact, np.outer(toy.invariant_law(0), toy.invariant_law(1))) > 0.03
     assert distance(simulate_stats(toy.replace(variant="IIa"), 60.0, 4000, seed=0).first_two, exact) < 0.01
+
+
+def test_model_iib_has_its_generators_distribution(toy):
+    independent, variant = np.outer(*[toy.invariant_law(0)] * 2), toy.replace(variant="IIb")
+    assert first_queues_law(toy) == pytest.approx(independent)
+    exact = first_queues_law(variant)
+    assert distance(exact, np.outer(exact.sum(axis=1), exact.sum(axis=0))) > 0.03
+    assert distance(simulate_stats(variant, 60.0, 4000, seed=0).first_queues, exact) < 0.01
 
 
 def test_model_iib_adds_less_against_a_long_queue(toy):

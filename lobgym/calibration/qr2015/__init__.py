@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lobgym.calibration.moments import moment_sums, moments_from
-from lobgym.calibration.qr2015.counts import count, size_sums, units_from
+from lobgym.calibration.qr2015.counts import Units, count, first_queue_seconds, size_sums, units_from
 from lobgym.calibration.qr2015.intensities import estimate, first_queue_misfit, rescaled, time_shares
+from lobgym.calibration.qr2015.queues import queues_of
 from lobgym.calibration.qr2015.reference import fit_reference, measure
 from lobgym.calibration.source import Source
 from lobgym.errors import LobgymError, unknown, whole_number
@@ -35,7 +36,8 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
     data = moments_from(moments)
     data["eta"] = _eta(statistics, data["volatility_60s_ticks"], survey.seconds)
 
-    counts = reduce(np.add, source.map(partial(count, [units, units_from(sizes, False)[0]])))
+    passes = source.map(partial(_second_pass, [units, units_from(sizes, False)[0]]))
+    counts, joint = reduce(lambda total, more: (total[0] + more[0], total[1] + more[1]), passes)
     grid = {"tick_size": survey.tick_size, "price": survey.price, "lot_size": units.event_sizes[0]}
     parameters = {**grid, "variant": variant, **vars(units), **estimate(counts[0], refined)}
     model = checked(QR2015, parameters, "qr2015 parameter")
@@ -56,11 +58,17 @@ def fit(source: Source, *, method: str = "refined", variant: str = "I", seed: in
         time_shares(counts[0], queue, len(table.add)).round(5)
         for queue, table in enumerate(model.independent)
     ]
+    statistics["first_queues_law"] = (joint / joint.sum()).round(5)
     return model.replace(provenance={"method": method, "statistics": statistics})
 
 
 def _first_pass(session: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return size_sums(session), moment_sums(session)
+
+
+def _second_pass(choices: list[Units], session: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    queues = queues_of(session)
+    return count(choices, queues), first_queue_seconds(choices[0], queues)
 
 
 def _eta(statistics: dict[str, Any], volatility: float, seconds: float) -> float:

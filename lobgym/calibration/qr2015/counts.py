@@ -13,6 +13,7 @@ from lobgym.errors import LobgymError
 from lobgym.models.qr2015.parameters import CONDITIONS, MAX_QUEUE, QUEUES
 
 _SHARES = np.unique(np.rint(10 ** np.linspace(0, 10, 2001)))  # bins for the first queue, 1% wide
+JOINT_SIZES = 16
 _LEAST_EVENTS = 100  # at each queue
 _LARGEST_UNIT = 4  # mean sizes, so that one block does not set it
 
@@ -66,11 +67,17 @@ def units_from(sums: np.ndarray, refined: bool) -> tuple[Units, dict[str, Any]]:
     return Units(tuple(sizes.tolist()), small, large), moments
 
 
-def count(choices: Sequence[Units], session: pd.DataFrame) -> np.ndarray:
+def count(choices: Sequence[Units], queues: Queues) -> np.ndarray:
     """[choice of units, queue, condition, size, column]. The columns are seconds, the events of each kind
     at that size, and the events of each kind that took the queue from that size or through it."""
-    queues = queues_of(session)
     return np.array([_count_in(units, queues) for units in choices])
+
+
+def first_queue_seconds(units: Units, queues: Queues) -> np.ndarray:
+    """[bid's first queue, ask's], each order of the two counted half. The last size stands for any longer."""
+    bids, asks = np.minimum(-(-queues.shares[:, 0] // units.event_sizes[0]), JOINT_SIZES - 1)
+    seconds = np.bincount(bids * JOINT_SIZES + asks, queues.held, JOINT_SIZES**2).reshape(JOINT_SIZES, -1)
+    return (seconds + seconds.T) / 2
 
 
 def _count_in(units: Units, queues: Queues) -> np.ndarray:

@@ -24,6 +24,8 @@ class SimulatedStats:
     first_two: np.ndarray
     """[first queue's size, second's]: the share of the time, over both sides."""
     third: np.ndarray
+    first_queues: np.ndarray
+    """[bid's first queue, ask's]: the share of the time."""
 
     @property
     def volatility(self) -> float:
@@ -47,6 +49,7 @@ def _accumulate(
     turns: np.ndarray,
     first_two: np.ndarray,
     third: np.ndarray,
+    first_queues: np.ndarray,
 ) -> None:
     state = states[0]
     exchange, units = state.exchange, state.memory.units
@@ -58,6 +61,7 @@ def _accumulate(
             for side in range(2):
                 first_two[units[side, 0], units[side, 1]] += held
                 third[units[side, 2]] += held
+            first_queues[units[0, 0], units[1, 0]] += held
             running = run(state, tables[0], tape, (index + 1) * window, 1, NO_THRESHOLD)
             if twice_mid(exchange) != mid:
                 sign = 1 if twice_mid(exchange) > mid else -1
@@ -77,11 +81,9 @@ def simulate_stats(model: QR2015, window: float, windows: int, seed: int) -> Sim
     simulator.restart([0], [key_of(seed)])
     lengths = [len(model.independent[queue].add) for queue in range(QUEUES)]
     moves, turns = np.zeros(windows), np.zeros(2, np.int64)
-    first_two, third = np.zeros(lengths[:2]), np.zeros(lengths[2])
-    venue.compiled(_accumulate)(
-        simulator.states, simulator.tables, NO_TAPE, window, moves, turns, first_two, third
-    )
+    seconds = np.zeros(lengths[:2]), np.zeros(lengths[2]), np.zeros((lengths[0], lengths[0]))
+    venue.compiled(_accumulate)(simulator.states, simulator.tables, NO_TAPE, window, moves, turns, *seconds)
     volume = 3600 * int(simulator.exchange["ledger"]["market_volume"]) / (window * windows)
     return SimulatedStats(
-        moves, int(turns[0]), int(turns[1]), volume, first_two / first_two.sum(), third / third.sum()
+        moves, int(turns[0]), int(turns[1]), volume, *(each / each.sum() for each in seconds)
     )
