@@ -16,8 +16,6 @@ from lobgym.models import load_market
 from lobgym.models.hawkes.exponentials import errors, shared_rates
 from lobgym.models.hawkes.parameters import EVENTS, spectral_radius
 from lobgym.montecarlo.script import STEP, follow, path_keys
-from lobgym.studies.reproduce.hawkes_residuals import residuals
-from lobgym.studies.reproduce.rows import Run
 
 AAPL = load_market("hawkes-aapl")
 PRESETS = ["hawkes-aapl", "poisson-aapl", "hawkes-aapl-intraday", "hawkes-msft"]
@@ -66,10 +64,6 @@ def test_aapl_has_the_known_rates_spread_and_volatility(aapl_events):
 
 def test_eight_exponentials_follow_the_power_laws():
     assert errors(AAPL.kernels, shared_rates(AAPL.kernels)).max() < 0.008
-
-
-def test_events_come_at_the_papers_sum_of_power_laws():
-    assert [row.name for row in residuals(Run(quick=True)).rows if not row.passed] == []
 
 
 def test_sizes_follow_their_distribution(aapl_events):

@@ -31,9 +31,9 @@ def command(
     workers: Annotated[int, typer.Option(help="Threads. The result does not depend on them.")] = _THREADS,
     as_json: AsJson = False,
 ) -> None:
-    """Reproduce the papers' results: the published value, ours, and pass or fail."""
+    """Measure the papers' claims: the published value, ours, and pass or fail."""
     from lobgym.studies.reproduce import reproduce
-    from lobgym.studies.reproduce.report import LEGEND, PAPERS, claim_table, pass_count
+    from lobgym.studies.reproduce.report import LEGEND, PAPERS, claim_table, counts, with_footnotes
 
     out = out or ([] if as_json else [_REPORT])
     table = reproduce(paper, quick, seed=seed, workers=workers, out=out, progress=True)
@@ -41,10 +41,8 @@ def command(
         print_json(table, quick=quick, seed=seed)
         return
     for name, rows in table.groupby("paper", sort=False):
-        shown = claim_table(rows)
-        # Notes are long and often shared, so they go beneath the table.
-        marks = {note: f"[{index}]" for index, note in enumerate(filter(None, shown["Note"].unique()), 1)}
-        print_table(shown.assign(Note=[marks.get(note, "") for note in shown["Note"]]), PAPERS[str(name)])
-        print(*(f"{mark} {note}" for note, mark in marks.items()), "", sep="\n")
-    print(LEGEND)
-    print(pass_count(table), f"Wrote {', '.join(map(str, out))}.")
+        shown, notes = with_footnotes(claim_table(rows))
+        print_table(shown, PAPERS[str(name)])
+        print(*notes, "", sep="\n")
+    print_table(counts(table), "What reproduces")
+    print(f"\n{LEGEND}\nWrote {', '.join(map(str, out))}.")

@@ -15,7 +15,7 @@ from lobgym.progress import progress_bar
 from lobgym.runs.parallel import MAX_WORKERS
 from lobgym.studies.report import checked_outputs
 from lobgym.studies.reproduce.report import PAPERS, report
-from lobgym.studies.reproduce.rows import Findings, Run
+from lobgym.studies.reproduce.study import Findings, Run
 
 _MAX_SEED = 2**62  # studies add to it
 
@@ -29,7 +29,10 @@ def reproduce(
     out: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Return a row per claim: `paper`, `name`, `published`, `ours`, `stderr`, `tolerance`, `passed`, `note`.
+    """Measure the papers' claims, and return a row for each.
+
+    The columns are `paper`, `name`, `published`, `ours`, `stderr`, `tolerance`, `passed`, `note`, `kind`
+    ("number", "direction" or "check"), `market`, `rules` and `published_stderr`.
 
     Args:
         paper: "nmzi", "qr", "qr2015" or "hawkes"; by default all four.
@@ -45,7 +48,7 @@ def reproduce(
         whole_number("workers", workers, 1, MAX_WORKERS),
     )
     outputs = checked_outputs(out, "html", "markdown", "csv")
-    studies = [(name, study) for name in ([paper] if paper else PAPERS) for study in _studies_of(name)]
+    studies = [(name, study) for name in ([paper] if paper else PAPERS) for study in studies_of(name)]
     found = []
     with progress_bar("Reproducing", len(studies), progress) as advance:
         for name, study in studies:
@@ -56,7 +59,7 @@ def reproduce(
     return result.table
 
 
-def _studies_of(paper: str) -> list[Callable[[Run], Findings]]:
+def studies_of(paper: str) -> list[Callable[[Run], Findings]]:
     names = sorted(module.name for module in pkgutil.iter_modules(__path__))
     modules = [importlib.import_module(f"{__name__}.{name}") for name in names if name.split("_")[0] == paper]
     return [study for module in modules for study in getattr(module, "STUDIES", ())]

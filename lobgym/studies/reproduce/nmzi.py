@@ -8,66 +8,69 @@ from lobgym.montecarlo.simulate import simulate
 from lobgym.studies.reproduce.nmzi_runs import (
     EVENTS_AFTER,
     GROUPS,
+    NMZI,
     PAPER_PATHS,
+    ZI,
     Metaorder,
     jackknife,
     relaxation_rate,
-    within_both_errors,
 )
-from lobgym.studies.reproduce.rows import UNEXPLAINED, Findings, Run, agrees, holds, panels
+from lobgym.studies.reproduce.rows import UNEXPLAINED, Setting, resampled, rounded
+from lobgym.studies.reproduce.study import Findings, Run, panels
 
 _LAGS = np.array([1, 2, 3, 5, 7, 10, 20, 50, 100])  # events
-_RESPONSE_ERROR = 0.05  # the paper's, in its footnote 5
-_REVERSIONS = {10: 79.13, 100: 73.56, 1000: 40.24, 10_000: 7.28}
+_RESPONSE = 4.917, 0.002
+# Left out: 79.13% at Q = 10, where the paper's 200 paths have a standard error of 14 points.
+_REVERSIONS = {100: 73.56, 1000: 40.24, 10_000: 7.28}
 _NEAR_THE_EDGE = "Long runs give about 42, at the edge of the paper's sampling error, so some seeds fail."
+_ROUGH_BALANCE = (
+    "The equation is only a rough balance of the events that widen and narrow the spread. "
+    "The authors' own program gives 12.1."
+)
 
 
 def zero_intelligence(run: Run) -> Findings:
-    events, paths = run.size(quick=(60_000, 400), full=(1_000_000, 8000))
-    quiet = np.array([_without_orders(events, run.seed + group) for group in range(GROUPS)])
+    events, paths = run.size(quick=(20_000, 400), full=(1_000_000, 8000))
+    quiet = np.array([_without_orders(run, events, group) for group in range(GROUPS)])
     order = Metaorder(100, 50, alpha=0)
     groups = order.mean_paths(run, paths)
 
     def of_quiet(means: np.ndarray) -> dict[str, float]:
-        spread, response = means[0], means[1:]
-        return {"spread": spread, "level": response[_LAGS <= 10].mean(), "rise": response[-1] - response[0]}
+        return {"spread": means[0], "response": means[1:][_LAGS <= 10].mean()}
 
     def of_path(path: np.ndarray) -> dict[str, float]:
         half, peak = order.after(path)[[49, 99]]
         return {"slope": peak / 100, "half": half / peak, **_reverted(order, path)}
 
-    found = jackknife(of_quiet, quiet) | jackknife(of_path, groups)
-    ratio = paths / PAPER_PATHS
+    found, alone = jackknife(of_quiet, quiet) | jackknife(of_path, groups), Setting(ZI.market)
     rows = [
-        agrees("ZI response up to 10 events, ticks", 4.917, *found["level"], within=_RESPONSE_ERROR),
-        agrees("ZI response is flat: R(100) - R(1), ticks", 0, *found["rise"], within=_RESPONSE_ERROR),
-        within_both_errors("ZI impact per child, Δ = 50, ticks", 5.063, found["slope"], ratio),
-        within_both_errors("ZI impact is linear: share at half time", 0.5, found["half"], ratio),
-        within_both_errors("ZI impact is permanent: reversion, %", 0, found["reversion"], ratio),
-        agrees(
-            "Mean spread by equation 9, ticks",
-            13.33,
-            *found["spread"],
-            why="The equation is only a rough balance of the events that widen and narrow the spread. "
-            "The authors' own program gives 12.1.",
+        alone.number("ZI response, ticks", _RESPONSE, found["response"]),
+        alone.number(
+            "Mean spread by equation 9, ticks", rounded(13.33, 0.01), found["spread"], _ROUGH_BALANCE
         ),
+        ZI.number("ZI impact per child, ticks", (5.063, 0.011), found["slope"]),
+        ZI.equals("ZI impact: share at half time", "linear", 0.5, found["half"]),
+        ZI.equals("ZI impact: reversion, %", "permanent", 0, found["reversion"]),
     ]
     figure, (left, right) = panels("ZI: response to a market order", "ZI: 100 children, Δ = 50")
     left.errorbar(
         _LAGS, quiet[:, 1:].mean(axis=0), quiet[:, 1:].std(axis=0, ddof=1) / GROUPS**0.5, label="ours"
     )
-    left.axhline(4.917, color="grey", linestyle="--", label="paper")
+    left.axhline(_RESPONSE[0], color="grey", linestyle="--", label="paper")
     left.set(xscale="log", xlabel="events", ylabel="ticks", ylim=(0, 7))
     left.legend()
     right.plot(*order.curve(groups.mean(axis=0)))
     right.set(xlabel="events", ylabel="ticks")
-    text = f"zi-tsla without own orders for {GROUPS * events:,} events, and {paths:,} metaorders."
+    text = (
+        f"Figures 3 to 6: {GROUPS * events:,} events without own orders, and {paths:,} metaorders. "
+        "The response is the mean over lags of up to 10 events."
+    )
     return Findings("Zero intelligence", rows, [figure], text)
 
 
-def _without_orders(events: int, seed: int) -> list[float]:
+def _without_orders(run: Run, events: int, group: int) -> list[float]:
     """The mean spread, then the response at each lag."""
-    table = simulate("zi-tsla", events=events, seed=seed, levels=1)
+    table = simulate(run.model(ZI.market), events=events, seed=GROUPS * run.seed + group, levels=1)
     bid, ask = (table[side].to_numpy() / table.attrs["tick_size"] for side in ("bid", "ask"))
     mid = (bid + ask) / 2
     before = np.flatnonzero((table["kind"] == "trade").to_numpy()[1 : -_LAGS[-1]])
@@ -86,31 +89,40 @@ def impact_path(run: Run) -> Findings:
         return {"concave": middle / early, "linear": late / middle, "rate": rate}
 
     found = jackknife(figures, groups)
-    ratio = paths / PAPER_PATHS
     rows = [
-        holds("Concave at first: later slope over first slope", "below 1", *found["concave"], below=1),
-        within_both_errors("Then linear: last quarter's slope over the third's", 1, found["linear"], ratio),
-        within_both_errors("Then decaying: rate per 10,000 events", 2.19, found["rate"], ratio),
+        NMZI.holds("Impact: later slope over first slope", "concave at first", found["concave"], below=1),
+        NMZI.equals("Impact: last quarter's slope over the third's", "then linear", 1, found["linear"]),
+        NMZI.number("Decay rate per 10,000 events", (2.19, 0.1), found["rate"]),
     ]
     figure, (axes,) = panels("NMZI: 2,000 children, Δ = 20")
-    axes.plot(*order.curve(groups.mean(axis=0)))
+    axes.plot(*order.curve(groups.mean(axis=0)), label="the paper's rule")
+    if not run.quick:
+        default = Setting(NMZI.market, {})
+        groups = order.mean_paths(run, paths // 5, default)
+        found = jackknife(lambda path: figures(path) | _reverted(order, path), groups)
+        parts = [
+            default.holds("Later slope over first slope", "concave at first", found["concave"], below=1),
+            default.holds("Reversion, %", "partial", found["reversion"], above=0, below=100),
+        ]
+        rows.append(default.all_of("Default rule: impact is concave and partly reverts", parts))
+        axes.plot(*order.curve(groups.mean(axis=0)), label="the default rule")
     axes.set(xlabel="events", ylabel="ticks")
-    return Findings("Concave, linear, decaying", rows, [figure], f"{paths:,} metaorders on nmzi-tsla.")
+    axes.legend()
+    text = f"Figures 7 and 16, from {paths:,} metaorders."
+    return Findings("Concave, linear, decaying", rows, [figure], text, () if run.quick else parts)
 
 
 def reversion(run: Run) -> Findings:
-    # Ten children move the price less than its noise, which a quick run cannot resolve.
-    samples = run.size(
-        quick={100: 600, 1000: 200, 10_000: 20}, full={10: 20_000, 100: 4000, 1000: 1000, 10_000: 200}
-    )
+    samples = run.size(quick={100: 400, 1000: 200, 10_000: 20}, full={100: 4000, 1000: 1000, 10_000: 200})
     figure, (left, right) = panels("Impact as a share of its peak", "Reversion")
     rows = []
     for children, paths in samples.items():
-        order, published = Metaorder(children), _REVERSIONS[children]
+        order = Metaorder(children)
         groups = order.mean_paths(run, paths)
         found = jackknife(partial(_reverted, order), groups)["reversion"]
-        name, why = f"Reversion at Q = {children:,}, %", _NEAR_THE_EDGE if children == 1000 else UNEXPLAINED
-        rows.append(within_both_errors(name, published, found, paths / PAPER_PATHS, why=why))
+        published = resampled(_REVERSIONS[children], found, paths / PAPER_PATHS)
+        why = _NEAR_THE_EDGE if children == 1000 else UNEXPLAINED
+        rows.append(NMZI.number(f"Reversion at Q = {children:,}, %", published, found, why))
         events, mids = order.curve(groups.mean(axis=0))
         left.plot(events - events[children - 1], mids / mids[children - 1], label=f"Q = {children:,}")
     left.set(xlim=(-25_000, 30_000), xlabel="events after the last child")
@@ -121,8 +133,8 @@ def reversion(run: Run) -> Findings:
     right.legend()
     counts = ", ".join(f"{paths:,}" for paths in samples.values())
     text = (
-        f"Δ = 20, with {counts} paths. The paper gives no errors: "
-        f"they are taken as ours would be over its {PAPER_PATHS} paths."
+        f"Section 4.6: Δ = 20, with {counts} paths. The paper gives no standard errors, "
+        f"so they are taken as ours would be over its {PAPER_PATHS} paths."
     )
     return Findings("Reversion by size", rows, [figure], text)
 

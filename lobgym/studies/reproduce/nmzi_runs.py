@@ -13,8 +13,11 @@ from scipy.optimize import minimize_scalar
 from lobgym.market.venue import Venue, key_of
 from lobgym.montecarlo.script import STEP, follow, path_keys
 from lobgym.runs.parallel import chunks, map_in_order
-from lobgym.studies.reproduce.rows import Row, Run, agrees
+from lobgym.studies.reproduce.rows import Estimate, Setting
+from lobgym.studies.reproduce.study import Run
 
+AS_IN_THE_PAPER: dict[str, Any] = {"own_flow": "paper", "latency": 0}
+NMZI, ZI = Setting("nmzi-tsla", AS_IN_THE_PAPER), Setting("zi-tsla", AS_IN_THE_PAPER)
 GROUPS = 20
 PAPER_PATHS = 200
 EVENTS_AFTER = np.append(np.arange(0, 2000, 100), np.arange(2000, 30_001, 500))
@@ -32,13 +35,17 @@ class Metaorder:
     """The trend's decay rate per child order."""
 
     @property
-    def options(self) -> dict[str, Any]:
-        params = {"alpha": self.alpha, "beta": self.beta_2 / (self.interval + 1)}
-        return {"latency": 0, "own_flow": "paper", "params": params}
+    def beta(self) -> float:
+        return self.beta_2 / (self.interval + 1)
 
-    def mean_paths(self, run: Run, paths: int) -> np.ndarray:
+    def model(self, run: Run) -> Any:
+        return (
+            run.model(NMZI.market, alpha=self.alpha, beta=self.beta) if self.alpha else run.model(ZI.market)
+        )
+
+    def mean_paths(self, run: Run, paths: int, setting: Setting = NMZI) -> np.ndarray:
         """[group, sample]: the mid before and after each child, then at EVENTS_AFTER."""
-        venue = Venue("nmzi-tsla", self.options)
+        venue = Venue(self.model(run), setting.options or {})
         waits = np.tile([self.interval, 0], self.children)
         waits[0] = 0
         waits = np.append(waits, np.diff(EVENTS_AFTER))
@@ -75,7 +82,7 @@ def _mean_path(venue: Venue, script: np.ndarray, key: int, paths: range) -> np.n
 
 def jackknife(
     figures: Callable[[np.ndarray], Mapping[str, float]], groups: np.ndarray
-) -> dict[str, tuple[float, float]]:
+) -> dict[str, Estimate]:
     """Each of the `figures` of the groups' mean, with its standard error."""
     count, total = len(groups), groups.sum(axis=0)
     without = [figures((total - group) / (count - 1)) for group in groups]
@@ -96,13 +103,3 @@ def relaxation_rate(x: np.ndarray, y: np.ndarray) -> float:
 
     bounds = math.log(0.5 / x[-1]), math.log(1 / x[1])
     return math.exp(minimize_scalar(misfit, bounds=bounds, method="bounded").x)
-
-
-def within_both_errors(
-    name: str, published: float, found: tuple[float, float], sample_ratio: float, **words: str
-) -> Row:
-    """Pass within three standard errors of the difference. Our sample is `sample_ratio` times the paper's,
-    whose standard error is inferred by scaling ours."""
-    ours, stderr = found
-    theirs = 3 * stderr * (math.sqrt(1 + sample_ratio) - 1)
-    return agrees(name, published, ours, stderr, within=theirs, **words)  # type: ignore[arg-type]

@@ -2,21 +2,16 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
 
-from lobgym.studies.reproduce.nmzi_runs import EVENTS_AFTER, Metaorder, jackknife, relaxation_rate
-from lobgym.studies.reproduce.rows import Findings, Run, holds, panels
+from lobgym.studies.reproduce.nmzi_runs import EVENTS_AFTER, NMZI, Metaorder, jackknife, relaxation_rate
+from lobgym.studies.reproduce.rows import Estimate, Row, ratio
+from lobgym.studies.reproduce.study import Findings, Run, panels
 
 _CHILDREN = 2000
 _SETTLED = slice(1200, None)
-_BOUNDS: dict[str, dict[str, Any]] = {
-    "rises": {"above": 1},
-    "falls": {"below": 1},
-    "about the same": {"above": 0.8, "below": 1.25},
-}
 _DIRECTIONS = {
     "stationary trend": ("rises", "rises"),
     "stationary slope": ("falls", "rises"),
@@ -45,15 +40,26 @@ def directions(run: Run) -> Findings:
         axes.plot(*order.curve(groups.mean(axis=0)), label=label)
     axes.set(xlabel="events", ylabel="ticks")
     axes.legend()
-    low, rows = found[0], []
+    low, rows, parts = found[0], [], []
     for place, (parameter, high) in enumerate(zip("βα", found[1:], strict=True)):
-        for name, claims in _DIRECTIONS.items():
-            ratio = low[name][0] / high[name][0]
-            stderr = abs(ratio) * math.hypot(*(error / value for value, error in (low[name], high[name])))
-            label, claim = f"A tenth of {parameter}: {name}, ratio", claims[place]
-            rows.append(holds(label, claim, ratio, stderr, **_BOUNDS[claim]))
+        claims = [
+            _direction(
+                f"A tenth of {parameter}: {name}, ratio", wordings[place], ratio(low[name], high[name])
+            )
+            for name, wordings in _DIRECTIONS.items()
+        ]
+        rows.append(NMZI.all_of(f"Table 1: the effects of {parameter}", claims))
+        parts += claims
     text = f"Each figure at β₂ = α = 0.001 over that with one of the two at 0.01, from {paths:,} paths each."
-    return Findings("The directions of table 1", rows, [figure], text)
+    return Findings("The directions of table 1", rows, [figure], text, parts)
+
+
+def _direction(name: str, wording: str, ours: Estimate) -> Row:
+    if wording == "rises":
+        return NMZI.holds(name, wording, ours, above=1)
+    return (
+        NMZI.holds(name, wording, ours, below=1) if wording == "falls" else NMZI.near(name, wording, 1, ours)
+    )
 
 
 def _figures(order: Metaorder, path: np.ndarray) -> dict[str, float]:

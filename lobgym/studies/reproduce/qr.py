@@ -1,99 +1,135 @@
-"""Noble, Rosenbaum and Souilmi (2026): the decay kernel, and impact with and without feedback."""
+"""Noble, Rosenbaum and Souilmi (2026), section 4: the decay kernel, and impact with and without feedback."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lobgym.calibration.qr.feedback import PAPER_DURATION, paper_shape
-from lobgym.models.qr.tables import exponential_sum
+from lobgym.calibration.qr.feedback import PAPER_AFTER, PAPER_DURATION, paper_shape
+from lobgym.models.qr.tables import build_tables
 from lobgym.montecarlo.impact import impact
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, agrees_on_msft, holds_on_msft, panels
+from lobgym.studies.reproduce.rows import Estimate, Row, Setting, rounded
+from lobgym.studies.reproduce.study import Findings, Run, panels
 
-MARKET = "qr-msft-paper"
+MARKET, _DEFAULT_MARKET = "qr-msft-paper", "qr-msft"
+_PAPER_RULE: dict[str, Any] = {"own_flow": "paper"}
+_HALF_LIVES = np.geomspace(0.01, 1000, 12)
 _TABLE_1 = np.array([0, 1.9e-4, 0, 6.5e-4, 0, 0, 0.039, 0.398, 0.394, 0.124, 0.036, 0.009])
-_OFF_TARGET = (
-    "With the paper's kernel, MSFT's impact decays more slowly than the target at first, and m is held short "
-    "of the point where buying would push the price down."
-)
+_END = PAPER_DURATION + PAPER_AFTER
+_FIT_PATHS = (500, 500, 1000, 4000, 8000)  # by round; the last two are averaged
 
 
 def kernel(run: Run) -> Findings:
-    rates, weights = exponential_sum(50.0, 1.5)
-    times = np.linspace(0, 3600, 3601)
-    exact, decays = (1 + times / 50) ** -1.5, np.exp(-np.outer(times, rates))
+    tables, times = build_tables(run.model(MARKET))[0], np.arange(1.0, _END + 1)
+    ours = tables["decays"] ** (times[:, None] / tables["decay_step"]) @ tables["weights"]
+    decays = 0.5 ** (times[:, None] / _HALF_LIVES)
     figure, (axes,) = panels("Decay kernel")
-    for curve, label, style in (
-        (exact, "(1 + t/50)^-1.5", "-"),
-        (decays @ weights, "our exponentials", "--"),
-        (decays @ _TABLE_1, "table 1", ":"),
-    ):
-        axes.loglog(times[1:], curve[1:], style, label=label)
+    axes.loglog(times, ours, label="ours")
+    axes.loglog(times, decays @ _TABLE_1, "--", label="table 1")
     axes.set(xlabel="seconds", ylabel="weight of a trade")
     axes.legend()
-    rows = [  # the paper does not give its grid of times, which moves a weight by up to about 0.01
-        agrees(f"Table 1: weight of the {np.log(2) / rate:.4g} s half-life", published, ours, within=0.01)
-        for rate, published, ours in zip(rates[6:], _TABLE_1[6:], weights[6:], strict=True)
-    ]
-    rows += [
-        agrees(
-            "Table 1: the six fastest weights together", _TABLE_1[:6].sum(), weights[:6].sum(), within=0.01
-        ),
-        agrees(
-            "Largest error of the sum of exponentials",
-            0,
-            np.abs(decays @ weights - exact).max(),
-            within=0.005,
-        ),
-    ]
-    return Findings("The decay kernel", rows, [figure], "Appendix D's fit, at tau = 50 s and beta = 1.5.")
+    minute = 59
+    published = decays[minute] @ _TABLE_1, rounded(0, 0.001)[1] * float(np.linalg.norm(decays[minute]))
+    row = Setting(MARKET).number(
+        "Decay kernel at 60 s, by table 1 (not simulated)", published, (ours[minute], 0)
+    )
+    text = "Appendix D. The paper's error is that of rounding its weights to three decimals."
+    return Findings("The decay kernel", [row], [figure], text)
+
+
+def _curve(
+    run: Run, model: Any, paths: int, stream: int, after: float = PAPER_AFTER, **options: Any
+) -> pd.DataFrame:
+    return impact(
+        model, after=after, paths=paths, seed=16 * run.seed + stream, workers=run.workers, **options
+    )
+
+
+@cache
+def fitted_m(run: Run) -> float:
+    """The m at which impact meets the target after 60 minutes, which is what the authors' code solves for.
+
+    The preset's m is lower, to keep clear of the value at which buying pushes the price down. A quick run
+    cannot resolve the difference, and keeps it.
+    """
+    m, target = run.model(MARKET).m, float(paper_shape(np.array(_END)))
+    if run.quick:
+        return float(m)
+    free = _curve(run, run.model(MARKET, m=0), _FIT_PATHS[0], 3, after=0, **_PAPER_RULE)
+    excess_at_0, found = (1 - target) * free["impact_ticks"].iloc[-1], []
+    for stream, paths in enumerate(_FIT_PATHS, 4):
+        curve = _curve(run, run.model(MARKET, m=m), paths, stream, **_PAPER_RULE)
+        excess = _at(curve, _END)["impact_ticks"] - target * _at(curve, PAPER_DURATION)["impact_ticks"]
+        m /= np.clip(1 - excess / excess_at_0, 0.5, 2)  # a secant step, as the excess is nearly linear in m
+        found.append(m)
+    return float(f"{np.average(found[-2:], weights=_FIT_PATHS[-2:]):.3g}")
 
 
 def feedback(run: Run) -> Findings:
-    settings: dict[str, Any] = {"seed": run.seed, "workers": run.workers, "own_flow": "paper"}
-    without = impact(MARKET, paths=run.size(200, 4000), params={"m": 0}, **settings)
-    fed = impact(MARKET, paths=run.size(900, 24_000), **settings)
+    m, paths = fitted_m(run), run.size(quick=700, full=24_000)
+    bare, fed = Setting(f"{MARKET}, m=0", _PAPER_RULE), Setting(f"{MARKET}, m={m:g}", _PAPER_RULE)
+    curves = {
+        "no feedback": _curve(run, run.model(MARKET, m=0), run.size(150, 2000), 0, **_PAPER_RULE),
+        "feedback": _curve(run, run.model(MARKET, m=m), paths, 1, **_PAPER_RULE),
+    }
+    without, curve = curves.values()
+    parts = _concave_then_reverting(fed, curve)
     rows = [
-        agrees_on_msft(
-            "No feedback: share of the peak at half time", 0.5, *_share(without, 300), within=0.02
-        ),
-        agrees_on_msft("No feedback: share of the peak at 60 min", 1.0, *_share(without, 3600), within=0.02),
-        holds_on_msft("Feedback: share of the peak at half time", "concave", *_share(fed, 300), above=0.5),
-        holds_on_msft(
-            "Feedback: share of the peak at 60 min", "partial reversion", *_share(fed, 3600), above=0, below=1
-        ),
+        bare.equals("No feedback: share of the peak at 5 min", "linear", 0.5, _share(without, 300)),
+        bare.equals("No feedback: share of the peak at 60 min", "permanent", 1, _share(without, _END)),
+        fed.all_of("Feedback: impact is concave and partly reverts", parts),
     ]
-    if not run.quick:  # a quick run's error would let any curve pass
+    if not run.quick:
         rows += [
-            agrees_on_msft(
-                f"Against the target shape at {seconds // 60} min",
+            fed.near(
+                f"Against the target shape at {seconds / 60:.0f} min"
+                + ", where m is fitted" * (seconds == _END),
+                "close",
                 float(paper_shape(np.array(seconds))),
-                *_share(fed, seconds),
-                within=0.1,
-                why=_OFF_TARGET,
+                _share(curve, seconds),
+                kind="check" if seconds == _END else "direction",
             )
-            for seconds in (300, 1200, 3600)
+            for seconds in (300, 1200, _END)
         ]
+        default, label = Setting(_DEFAULT_MARKET, {}), f"{_DEFAULT_MARKET}, default rule"
+        curves[label] = _curve(run, run.model(_DEFAULT_MARKET), paths // 8, 2)
+        by_default = _concave_then_reverting(default, curves[label])
+        rows.append(default.all_of("Default rule: impact is concave and partly reverts", by_default))
+        parts += by_default
     figure, (path, growth) = panels("Mean price path", "During the order")
-    for curve, label in ((without, "no feedback"), (fed, "feedback")):
+    for label, curve in curves.items():
         time, share = curve["time"], curve["impact_ticks"] / _at(curve, PAPER_DURATION)["impact_ticks"]
         during = (time >= PAPER_DURATION / 20) & (time <= PAPER_DURATION)
         path.plot(time / 60, share, label=label)
-        growth.loglog(time[during] / PAPER_DURATION, share[during])
-    path.plot(time / 60, paper_shape(time.to_numpy()), "k:", label="target")
-    growth.loglog(time[during] / PAPER_DURATION, paper_shape(time[during].to_numpy()), "k:")
+        growth.loglog(time[during] / PAPER_DURATION, share[during], label=label)
+    path.plot(time / 60, paper_shape(time.to_numpy()), "k:")
+    growth.loglog(time[during] / PAPER_DURATION, paper_shape(time[during].to_numpy()), "k:", label="target")
     path.set(xlabel="minutes", ylabel="impact over its peak")
     growth.set(xlabel="share of the order done")
-    path.legend()
-    text = f"Figure 15: a TWAP of 10% of hourly volume over 10 minutes, in clips of two lots, on {MARKET}."
-    return Findings("Impact with and without feedback", rows, [figure], text)
+    growth.legend()
+    how = "the preset's" if run.quick else "fitted on other paths to the target's value at 60 minutes"
+    text = (
+        f"Figure 15: a TWAP of 10% of hourly volume over 10 minutes, in child orders of two lots, {paths:,} "
+        f"times. m = {m:g} is {how}. The paper has 0.036 for its own stock."
+    )
+    return Findings("Impact with and without feedback", rows, [figure], text, parts)
+
+
+def _concave_then_reverting(setting: Setting, curve: pd.DataFrame) -> list[Row]:
+    return [
+        setting.holds("Share of the peak at 5 min", "concave", _share(curve, 300), above=0.5),
+        setting.holds(
+            "Share of the peak at 60 min", "partial reversion", _share(curve, _END), above=0, below=1
+        ),
+    ]
 
 
 def _at(curve: pd.DataFrame, seconds: float) -> pd.Series:
     return curve.iloc[int(np.abs(curve["time"] - seconds).argmin())]
 
 
-def _share(curve: pd.DataFrame, seconds: float) -> tuple[float, float]:
+def _share(curve: pd.DataFrame, seconds: float) -> Estimate:
     """Impact relative to its peak, with a standard error that allows for their shared noise."""
     point, peak = _at(curve, seconds), _at(curve, PAPER_DURATION)
     share = point["impact_ticks"] / peak["impact_ticks"]

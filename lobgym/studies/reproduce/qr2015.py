@@ -1,125 +1,117 @@
 """Huang, Lehalle and Rosenbaum (2015), sections 2 and 3.1: queue sizes, fills and volatility."""
 
+import math
+
 import numpy as np
 
+from lobgym.calibration.qr2015.intensities import rescaled
 from lobgym.calibration.qr2015.simulated_stats import SimulatedStats, simulate_stats
-from lobgym.models import load_market
-from lobgym.models.qr2015.chains import first_two_law
-from lobgym.models.qr2015.parameters import QR2015, QUEUES, VARIANTS
+from lobgym.models.qr2015.chains import first_queues_law, first_two_law
+from lobgym.models.qr2015.parameters import QUEUES, VARIANTS
 from lobgym.studies.fill_probability import fill_probability
-from lobgym.studies.reproduce.rows import (
-    MSFT,
-    Findings,
-    Run,
-    agrees,
-    agrees_on_msft,
-    difference,
-    holds,
-    holds_on_msft,
-    panels,
-)
+from lobgym.studies.reproduce.rows import Estimate, Setting, estimate, ratio, rounded
+from lobgym.studies.reproduce.study import Findings, Run, panels
 
 MARKET = "qr2015-msft"
+_ALONE, _POSTING = Setting(MARKET), Setting(MARKET, {"own_flow": "paper"})
 _MINUTE = 60.0
+_REPEATS = 8
+_FITTED_TO_THE_DATA = (
+    "The preset's limit order rates are chosen so that its queues have the data's distribution at a fixed "
+    "reference price. Model IIb is therefore close already, and moves of that price take it further away."
+)
 
 
-def preset(**changes: object) -> QR2015:
-    model = load_market(MARKET, changes)
-    assert isinstance(model, QR2015)
-    return model
-
-
-def _distance(one: np.ndarray, other: np.ndarray) -> float:
-    """Total variation. Either distribution may have mass beyond the sizes shown."""
-    return float(1 - np.minimum(one, other).sum())
-
-
-def intensities(run: Run) -> Findings:
-    figure, axes = panels(*(f"Queue {queue + 1}: orders per second" for queue in range(QUEUES)))
-    for one, table in zip(axes, preset().independent, strict=True):
+def single_queues(run: Run) -> Findings:
+    model, poisson = run.model(MARKET), run.model(MARKET, variant="poisson")
+    rates, axes = panels(*(f"Queue {queue + 1}: orders per second" for queue in range(QUEUES)))
+    for one, table in zip(axes, model.independent, strict=True):
         low, high = table.intervals()
         for column, kind in enumerate(("add", "cancel", "trade")):
             one.plot(getattr(table, kind), label=kind)
             one.fill_between(range(len(low)), low[:, column], high[:, column], alpha=0.2)
         one.set(xlabel="queue, in event sizes", ylim=(0, None))
     axes[0].legend()
-    first = preset().independent[0]
-    rows = [
-        holds_on_msft(
-            "Trades at a first queue of 8 over those at 1", "falls", first.trade[8] / first.trade[1], below=1
-        ),
-        holds_on_msft(
-            "Cancellations at a first queue of 8 over those at 1",
-            "rises",
-            first.cancel[8] / first.cancel[1],
-            above=1,
-        ),
-    ]
-    return Findings("Intensities", rows, [figure], "Figure 2, from the preset, with 95% intervals.")
-
-
-def invariant_distributions(run: Run) -> Findings:
-    minutes = run.size(quick=2500, full=60_000)
-    model, poisson = preset(theta=0), preset(variant="poisson")
-    watched, statistics = simulate_stats(model, _MINUTE, minutes, run.seed), model.provenance["statistics"]
-    figure, axes = panels(*(f"Queue {queue + 1}" for queue in range(QUEUES)))
-    rows = []
-    for queue, one in enumerate(axes):
-        exact = model.invariant_law(queue)
-        distance = _distance(watched.queue_distribution(queue), exact)
-        if queue == 0 or not run.quick:  # the deeper queues change too slowly for a quick run
-            name = f"Model I, queue {queue + 1}: distance from the closed form"
-            rows.append(agrees(name, 0, distance, within=0.01))
-        one.bar(range(len(exact)), statistics["queue_laws"][queue], color="0.8", label="MSFT")
-        one.plot(exact, label="closed form")
-        one.plot(watched.queue_distribution(queue), ".", label="simulated")
+    sizes, axes = panels(*(f"Queue {queue + 1}: share of the time" for queue in range(QUEUES)))
+    for queue, (one, real) in enumerate(zip(axes, model.provenance["statistics"]["queue_laws"], strict=True)):
+        one.bar(range(len(real)), real, color="0.8", label="MSFT")
+        one.plot(model.invariant_law(queue), label="Model I")
         one.plot(poisson.invariant_law(queue), label="Poisson")
         one.set_xlabel("queue, in event sizes")
     axes[0].legend()
+    text = "Figures 2 and 3, with 95% intervals. They show what was fitted, so they have no rows."
+    return Findings("Intensities and queue sizes", [], [rates, sizes], text)
 
-    pair = preset(theta=0, variant="IIa")
-    joints = first_two_law(pair), simulate_stats(pair, _MINUTE, minutes, run.seed).first_two
-    joint, joint_axes = panels("Model IIa, from its generator", "Model IIa, simulated")
-    for one, values in zip(joint_axes, joints, strict=True):
-        one.imshow(values.T, origin="lower", aspect="auto", vmax=joints[0].max())
-        one.set(xlabel="first queue", ylabel="second queue")
-    misfit = statistics["first_queue_misfit"]
-    rows += [
-        agrees(
-            "Model IIa, two queues: distance from the exact distribution", 0, _distance(*joints), within=0.02
+
+def joint_distributions(run: Run) -> Findings:
+    minutes, moving = run.size(quick=100, full=2000), run.model(MARKET, variant="IIb")
+    real = np.array(moving.provenance["statistics"]["first_queues_law"])
+    fixed = _capped(first_queues_law(moving), len(real))
+    simulated = [
+        _capped(
+            simulate_stats(moving, _MINUTE, minutes, _REPEATS * run.seed + repeat).first_queues, len(real)
+        )
+        for repeat in range(_REPEATS)
+    ]
+    distances = np.array([np.abs(one - real).sum() / 2 for one in (fixed, *simulated)])
+    rows = [
+        _ALONE.holds(
+            "Model IIb: time with an empty first queue, over the data's",
+            "more",
+            (_empty(fixed) / _empty(real), 0.0),
+            above=1,
+            why=_FITTED_TO_THE_DATA,
         ),
-        holds_on_msft(
-            "Poisson baseline's distance from the data's first queue",
-            "large",
-            _distance(poisson.invariant_law(0), np.array(statistics["queue_laws"][0])),
-            above=0.1,
-        ),
-        holds(
-            "The same distance by the paper's estimator",
-            "small",
-            misfit["papers_estimator"],
-            below=0.1,
-            note=f"{MSFT} Measured when the preset was fitted.",
-            why="MSFT's price moves every 9 s, too often for a queue to settle, and order sizes vary widely. "
-            f"The preset's refined estimator gives {misfit['model']:.2g}, by construction.",
+        _ALONE.holds(
+            "First queues' distance from the data: Model III over IIb",
+            "closer",
+            estimate(distances[1:] / distances[0]),
+            below=1,
+            why=_FITTED_TO_THE_DATA,
         ),
     ]
-    text = f"Figures 3 and 5. Distances are in total variation, over {minutes:,} minutes with θ = 0."
-    return Findings("Invariant distributions", rows, [figure, joint], text)
+    pairs, axes = panels("MSFT", "Model IIb, from its generator", "Model III on IIb, simulated")
+    for one, values in zip(axes, (real, fixed, np.mean(simulated, axis=0)), strict=True):
+        shown = one.imshow(values.T, origin="lower", vmin=0, vmax=real.max())
+        one.set(xlabel="first bid queue", ylabel="first ask queue", xticks=range(0, len(real), 5))
+        one.set_yticks(one.get_xticks())
+        one.grid(False)
+    pairs.colorbar(shown, label="share of the time")
+    two, (one,) = panels("Model IIa, from its generator")
+    two.colorbar(
+        one.imshow(first_two_law(moving).T, origin="lower", aspect="auto"), label="share of the time"
+    )
+    one.set(xlabel="first queue", ylabel="second queue")
+    one.grid(False)
+    text = (
+        f"Figures 7, 8 and 5. Queues are in event sizes, and {len(real) - 1} stands for that or more. In "
+        f"total variation, Model IIb is {distances[0]:.2f} from the data, and Model III "
+        f"{distances[1:].mean():.2f}. The standard errors leave out the data's, which is one hour."
+    )
+    return Findings("Joint distributions", rows, [pairs, two], text)
+
+
+def _capped(joint: np.ndarray, sizes: int) -> np.ndarray:
+    starts = np.arange(sizes)
+    return np.add.reduceat(np.add.reduceat(joint, starts, axis=0), starts, axis=1)
+
+
+def _empty(joint: np.ndarray) -> float:
+    return float(joint.sum() - joint[1:, 1:].sum())
 
 
 def execution_probabilities(run: Run) -> Findings:
-    lot, paths = preset().lot_size, run.size(quick=4000, full=40_000)
+    lot, paths = run.model(MARKET).lot_size, run.size(quick=4000, full=100_000)
     tables = {
         variant: fill_probability(
-            preset(theta=0, variant=variant),
+            run.model(MARKET, theta=0, variant=variant),
             bins=[4 * lot, 8 * lot],
             paths=paths,
-            seed=run.seed,
+            seed=len(VARIANTS) * run.seed + place,
             workers=run.workers,
             own_flow="paper",
         )
-        for variant in VARIANTS
+        for place, variant in enumerate(VARIANTS)
     }
     figure, axes = panels(*(f"Opposite queue {size}" for size in ("up to 4", "of 5 to 8", "above 8")))
     for opposite, one in enumerate(axes):
@@ -130,108 +122,94 @@ def execution_probabilities(run: Run) -> Findings:
     axes[0].set_ylabel("fill probability")
     axes[0].legend()
 
-    def gain(variant: str, cell: tuple[int, int], over: tuple[int, int]) -> tuple[float, float]:
-        one, other = tables[variant].loc[cell], tables["I"].loc[over]
-        return one["probability"] - other["probability"], np.hypot(one["stderr"], other["stderr"])
-
-    usual = 1, 1
+    usual = {
+        name: (table.at[(1, 1), "probability"], table.at[(1, 1), "stderr"]) for name, table in tables.items()
+    }
+    over_first = {name: ratio(one, usual["I"]) for name, one in usual.items()}  # type: ignore[arg-type]
     rows = [
-        holds_on_msft(
-            "Fill probability: short queue ahead minus long", "higher", *gain("I", (0, 1), (2, 1)), above=0
+        _POSTING.near(
+            "Fill probability: Model IIb over Model I",
+            "similar",
+            1,
+            over_first["IIb"],
+            why="On MSFT a long queue drains the opposite one, which only Model IIb sees.",
         ),
-        holds_on_msft(
-            "Fill probability: long opposite queue minus short", "higher", *gain("I", (1, 2), (1, 0)), above=0
-        ),
-        *(
-            agrees_on_msft(
-                f"Fill probability: Model {variant} minus Model I",
-                0,
-                *gain(variant, usual, usual),
-                within=0.1,
-                why="On MSFT a long queue drains the opposite one, which only Model IIb sees.",
-            )
-            for variant in ("IIa", "IIb")
-        ),
-        holds_on_msft(
-            "Fill probability: Poisson minus Model I", "higher", *gain("poisson", usual, usual), above=0
-        ),
+        _POSTING.holds("Fill probability: Poisson over Model I", "higher", over_first["poisson"], above=1),
     ]
-    text = "Figure 9: a bid of one event size, until the mid moves. Models are compared at queues of 5 to 8."
+    text = (
+        "Figure 9: a bid of one event size, until the mid moves, with θ = 0. The rows are for queues of 5 to "
+        "8. Model IIa has Model I's first queues, so it agrees by construction."
+    )
     return Findings("Execution probabilities", rows, [figure], text)
 
 
-def _volatility(watched: SimulatedStats) -> tuple[float, float]:
+def _volatility(watched: SimulatedStats) -> Estimate:
     squares = watched.moves**2
     return watched.volatility, squares.std() / len(squares) ** 0.5 / (2 * watched.volatility)
 
 
-def _eta(watched: SimulatedStats) -> tuple[float, float]:
-    return watched.eta, watched.eta * (1 / watched.continuations + 1 / watched.alternations) ** 0.5
+def _eta(continuations: int, alternations: int) -> Estimate:
+    eta = continuations / (2 * alternations)
+    return eta, eta * math.sqrt(1 / continuations + 1 / alternations)
 
 
 def volatility_and_eta(run: Run) -> Findings:
-    thetas, reinits = run.size(
-        quick=((0.2, 1), (0, 0.5, 1)), full=((0.2, 0.4, 0.7, 1), (0, 0.25, 0.5, 0.75, 1))
-    )
-    minutes, statistics = run.size(quick=500, full=5000), preset().provenance["statistics"]
-    grid = {
-        (theta, reinit): simulate_stats(preset(theta=theta, theta_reinit=reinit), _MINUTE, minutes, run.seed)
+    thetas, reinits = run.size(quick=((0.2, 1), (0, 1)), full=((0.2, 0.4, 0.7, 1), (0, 0.25, 0.5, 0.75, 1)))
+    minutes, data = run.size(quick=500, full=5000), run.model(MARKET).provenance["statistics"]
+    models = {
+        (theta, reinit): run.model(MARKET, theta=theta, theta_reinit=reinit)
         for theta in thetas
         for reinit in reinits
     }
-    data = {name: statistics[name]["data"] for name in ("volatility_60s_ticks", "eta")}
+    grid = {place: simulate_stats(model, _MINUTE, minutes, run.seed) for place, model in models.items()}
+    volatilities = {place: _volatility(one) for place, one in grid.items()}
+    etas = {place: _eta(one.continuations, one.alternations) for place, one in grid.items()}
+    real = data["volatility_60s_ticks"]["data"]
+    real_volatility = real, real / math.sqrt(2 * data["minutes"])  # as if its moves were normal
+    real_eta = _eta(data["continuations"], data["alternations"])
     figure, axes = panels("Standard deviation of 60 s moves, ticks", "Mean reversion ratio η")
-    for one, figure_of, real in zip(axes, (_volatility, _eta), data.values(), strict=True):
+    for one, found, (level, _) in zip(axes, (volatilities, etas), (real_volatility, real_eta), strict=True):
         for theta in thetas:
-            values, errors = np.transpose([figure_of(grid[theta, reinit]) for reinit in reinits])
+            values, errors = np.transpose([found[theta, reinit] for reinit in reinits])
             one.errorbar(reinits, values, errors, label=f"θ = {theta}")
-        one.axhline(real, color="0.3", linestyle="--", label="MSFT")
+        one.axhline(level, color="0.3", linestyle="--", label="MSFT")
         one.set_xlabel("θ_reinit")
     axes[0].legend()
 
-    mechanical, fitted = grid[1, 0], simulate_stats(preset(), _MINUTE, 2 * minutes, run.seed + 1)
-    moves = mechanical.continuations + mechanical.alternations
-    real_moves = (statistics["continuations"] + statistics["alternations"]) / statistics["minutes"]
-    volatility, eta = data.values()
-    rows = [
-        holds_on_msft(
-            "Volatility: θ = 1 minus θ = 0.2, ticks",
-            "rises",
-            *difference(_volatility(grid[1, 1]), _volatility(grid[0.2, 1])),
-            above=0,
-        ),
-        holds_on_msft(
-            "Volatility: θ_reinit = 1 minus 0, ticks",
-            "rises",
-            *difference(_volatility(grid[1, 1]), _volatility(mechanical)),
-            above=0,
-        ),
-        holds_on_msft(
-            "Maximal mechanical volatility over the data's",
-            5 / 14,
-            *np.divide(_volatility(mechanical), volatility),
-            below=0.75,
-        ),
-        holds_on_msft(
-            "η without redraws over the data's", 0.08 / 0.39, *np.divide(_eta(mechanical), eta), below=0.5
-        ),
-        agrees_on_msft(
-            "Price changes without redraws over the data's",
-            1,
-            moves / minutes / real_moves,
-            within=0.3,
-            why="The preset's queues are sped up, or Model III could not reach MSFT's volatility.",
-        ),
-        agrees_on_msft(
-            "Fitted 60 s volatility against MSFT's, ticks",
-            volatility,
-            *_volatility(fitted),
-            within=0.2 * volatility,
-            errors=0,
-        ),
-        agrees_on_msft("Fitted η against MSFT's", eta, *_eta(fitted), within=0.2 * eta, errors=0),
+    def price_changes(watched: SimulatedStats) -> Estimate:
+        ours, theirs = (
+            watched.continuations + watched.alternations,
+            data["continuations"] + data["alternations"],
+        )
+        rates = (
+            (count / time, count**0.5 / time) for count, time in ((ours, minutes), (theirs, data["minutes"]))
+        )
+        return ratio(*rates)
+
+    slower = simulate_stats(rescaled(models[1, 0], pace=1 / data["pace"]), _MINUTE, minutes, run.seed)
+    sped_up = (
+        f"The preset's queues are sped up {data['pace']:.1f} times, or Model III could not reach MSFT's "
+        f"volatility. At the data's pace, the volatility is {slower.volatility / real:.2f} of the data's, "
+        f"and price changes are {price_changes(slower)[0]:.2f} times as frequent."
+    )
+    volatility, published = ratio(volatilities[1, 0], real_volatility), ratio(rounded(5, 1), rounded(14, 1))
+    another_stock = (
+        f"The number is France Telecom's. MSFT's own η is higher too: {real_eta[0]:.2f} against 0.39."
+    )
+    parts = [
+        _ALONE.holds("Volatility over the data's", "lower", volatility, below=1),
+        _ALONE.holds("η over the data's", "lower", ratio(etas[1, 0], real_eta), below=1),
     ]
-    return Findings("Volatility and η", rows, [figure], f"Figure 10, with {minutes:,} minutes per point.")
+    rows = [
+        _ALONE.number("Mechanical volatility over the data's", published, volatility, sped_up),
+        _ALONE.number("Mechanical η", rounded(0.08, 0.01), etas[1, 0], another_stock),
+        _ALONE.all_of("Mechanical volatility and η are below the data's", parts),
+        _ALONE.near(
+            "Mechanical price changes over the data's", "close", 1, price_changes(grid[1, 0]), sped_up
+        ),
+    ]
+    text = f'Figure 10, with {minutes:,} minutes per point. "Mechanical" means θ = 1 and θ_reinit = 0.'
+    return Findings("Volatility and η", rows, [figure], text, parts)
 
 
-STUDIES = [intensities, invariant_distributions, execution_probabilities, volatility_and_eta]
+STUDIES = [single_queues, joint_distributions, execution_probabilities, volatility_and_eta]

@@ -1,152 +1,171 @@
-"""Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, in the trading environment."""
+"""Noble, Rosenbaum and Souilmi, section 5: a slow signal and a fast one, by inventory, size and threshold."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+import zlib
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lobgym.agents.lookup import find
-from lobgym.agents.observations import Observations
-from lobgym.envs.batch import Batch
-from lobgym.envs.rollout import play_episodes
-from lobgym.envs.seeds import first_keys
-from lobgym.models import load_market
-from lobgym.studies.benchmark import benchmark
-from lobgym.studies.reproduce.rows import Findings, Run, mean_holds_on_msft, panels
-from lobgym.tasks.registry import make_task
+from lobgym.market.venue import Venue, key_of
+from lobgym.studies.reproduce.qr import MARKET, fitted_m
+from lobgym.studies.reproduce.qr_strategies import Strategy, play
+from lobgym.studies.reproduce.rows import Estimate, Setting, difference, estimate
+from lobgym.studies.reproduce.study import Findings, Run, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ENV, _MARKET = "lobgym/QR-Trading-v0", "qr-msft-paper"
-_ORDER_LOTS = 5
-_ALPHA, _IMBALANCE = "alpha:threshold=0.5,size=1", "imbalance:threshold=0.85,size=1"
-_MINUTES, _STEPS_PER_MINUTE = 60, 10
-_SLOW = {"alpha": True, "horizon": 60 * _MINUTES, "steps": _MINUTES * _STEPS_PER_MINUTE, "wake": "update"}
-_FAST = {"horizon": 1200, "wake": "imbalance", "wake_threshold": 0.85}
-_IMPACTS: dict[str, dict[str, Any]] = {"without impact": {"params": {"m": 0}}, "with impact": {}}
-_RACES: dict[str, dict[str, Any]] = {
-    "without self-impact": {"p_fill": 0, "self_impact": False},
-    "with self-impact": {"p_fill": 0},
-    "with self-impact, no races": {"latency": 0},
-}
+_SLOW_RULES: dict[str, Any] = {"own_flow": "paper", "latency": 0, "alpha": True}
+_FAST_RULES: dict[str, Any] = {"own_flow": "paper", "race": "paper", "p_fill": 0}
+_SLOW, _FAST = Strategy(0.65, 30, 5), Strategy(0.85, 10, 5)
 _HORIZONS = np.array([1, 2, 5, 10, 20, 30])  # minutes
-_SIGNAL_LOTS = 100
-_ENVS_AT_ONCE = 128
-_RACES_SELECT = (
-    "MSFT does not behave so. The orders that races would lose are sent in bursts of events, often at "
-    "a wide spread, and they gain less than the spread that they pay."
+_PROFIT = "profit per hour, ticks x lots"
+_COUNTING = (
+    "As in the authors' code, profit is the cash when the position was last zero. Bars are 95% intervals."
 )
-_FEW_TRADES = "The cost is small on MSFT, where the position seldom grows large, so some seeds miss it."
-_claim = partial(mean_holds_on_msft, above=0)  # that the mean of per-episode values is above 0
+_SELECTIVE = (
+    "Without impact, a signal of 0.42 already predicts more than the spread on MSFT, so a higher threshold "
+    "only gives up trades."
+)
 
 
-def _options(inventory_lots: int, *more: Mapping[str, Any]) -> dict[str, Any]:
-    lot = load_market(_MARKET).lot_size
-    sizes = {"max_inventory": inventory_lots * lot, "max_order": _ORDER_LOTS * lot}
-    return {"market": _MARKET, "own_flow": "paper", "race": "paper", **sizes} | {
-        k: v for one in more for k, v in one.items()
-    }
+class _Regime:
+    """A market on which each strategy is played once, on paths of its own."""
+
+    def __init__(self, run: Run, label: str, m: float, options: dict[str, Any]) -> None:
+        self.label, self.setting = label, Setting(f"{MARKET}, m={m:g}", options)
+        self.paths, self.hours = run.size(quick=(10, 8), full=(32, 20))
+        self._run, self._venue = run, Venue(run.model(MARKET, m=m), options)
+        self.minutes = cache(self._minutes)
+
+    def _minutes(self, strategy: Strategy) -> np.ndarray:
+        key = key_of(self._run.seed + zlib.crc32(f"{self.label} {strategy}".encode()))
+        return play(self._venue, strategy, self.paths, self.hours, key, self._run.workers)
+
+    def profit(self, strategy: Strategy, **changes: Any) -> Estimate:
+        return estimate(self.minutes(strategy._replace(**changes))["realized"][:, -1] / self.hours)
+
+    def sweep(self, strategy: Strategy, name: str, values: Iterable[float]) -> list[Estimate]:
+        return [self.profit(strategy, **{name: value}) for value in values]
+
+    def covariances(self, strategy: Strategy) -> np.ndarray:
+        """[horizon, path]: the mean of the signal times the mid's later move."""
+        signal, mid = (self.minutes(strategy)[name] for name in ("signal", "mid"))
+        return np.array(
+            [(signal[:, :-lag] * (mid[:, lag:] - mid[:, :-lag])).mean(axis=1) for lag in _HORIZONS]
+        )
 
 
-def _profits(run: Run, agent: str, inventories: Sequence[int], episodes: int, *options: Any) -> np.ndarray:
-    """[episode, inventory limit], in ticks on one lot. An episode has the same seed throughout."""
-    tables = (
-        benchmark(_ENV, [agent], episodes, run.seed, run.workers, **_options(lots, *options))
-        for lots in inventories
-    )
-    return np.column_stack([table["pnl_ticks"] for table in tables])
-
-
-def _covariances(run: Run, batches: int, regime: Mapping[str, Any]) -> np.ndarray:
-    """[episode, horizon]: the mean of the signal times the mid's later move, while the strategy trades."""
-    task, found = make_task(_ENV, _options(_SIGNAL_LOTS, _SLOW, regime)), []
-    batch, agent = Batch(task, _ENVS_AT_ONCE, run.workers), find(_ALPHA, task, {})
-    history: list[tuple[np.ndarray, np.ndarray]] = []
-
-    def act(observations: np.ndarray, running: np.ndarray) -> np.ndarray:
-        seen = Observations(task, observations)
-        history.append((seen.signal, seen.mid_move))
-        return agent.act(observations)
-
-    for first in range(run.seed * 2**20, run.seed * 2**20 + batches * _ENVS_AT_ONCE, _ENVS_AT_ONCE):
-        history.clear()
-        play_episodes(batch, first_keys(range(first, first + _ENVS_AT_ONCE)), act)
-        signal, moves = map(np.array, zip(*history, strict=True))
-        mid, lags = np.cumsum(moves, axis=0), _HORIZONS * _STEPS_PER_MINUTE
-        found.append([(signal[:-lag] * (mid[lag:] - mid[:-lag])).mean(axis=0) for lag in lags])
-    return np.hstack(found).T
-
-
-def _draw(axes: "Axes", places: Any, curves: Mapping[str, np.ndarray], x: str, y: str) -> None:
-    for label, samples in curves.items():
-        margins = 1.96 * samples.std(axis=0, ddof=1) / len(samples) ** 0.5
-        axes.errorbar(places, samples.mean(axis=0), margins, marker="o", markersize=3, capsize=2, label=label)
-    axes.axhline(0, color="grey", linewidth=0.8)
-    axes.set(xlabel=x, ylabel=y)
+def _draw(axes: "Axes", places: Any, curve: Sequence[Estimate], label: str, **style: Any) -> None:
+    values, errors = np.transpose(curve)
+    axes.errorbar(places, values, 1.96 * errors, marker="o", markersize=3, capsize=2, label=label, **style)
     axes.legend(fontsize=8)
 
 
+def _slope(places: Sequence[int], curve: Sequence[Estimate]) -> Estimate:
+    """By weighted least squares."""
+    values, errors = np.transpose(curve)
+    centred = places - np.average(places, weights=errors**-2)
+    precision = (centred**2 / errors**2).sum()
+    return (centred * values / errors**2).sum() / precision, precision**-0.5
+
+
 def slow_signal(run: Run) -> Findings:
-    batches, episodes = run.size(quick=(1, 128), full=(12, 1280))
-    inventories = run.size(quick=(10, 600), full=(10, 30, 100, 300, 600))
-    covariances = {name: _covariances(run, batches, regime) for name, regime in _IMPACTS.items()}
-    profits = {
-        name: _profits(run, _ALPHA, inventories, episodes, _SLOW, one) for name, one in _IMPACTS.items()
-    }
-    ten = list(_HORIZONS).index(10)
-    free, checked = covariances.values()
-    unhindered, hindered = profits.values()
+    inventories = run.size(quick=(30, 300), full=(10, 30, 100, 300))
+    thresholds, orders = run.size(quick=((0.65,), (5,)), full=((0.42, 0.65, 0.84), (1, 5, 20)))
+    regimes = (
+        _Regime(run, "without impact", 0, _SLOW_RULES),
+        _Regime(run, "with impact", fitted_m(run), _SLOW_RULES),
+    )
+    first, (predicted, by_order) = panels("The signal predicts returns", "Profit by order size")
+    second, by_inventory = panels(*(f"Profit by inventory and threshold, {one.label}" for one in regimes))
+    predicts, sized, selective, growth = [], [], [], []
+    for regime, axes in zip(regimes, by_inventory, strict=True):
+        covariances, label, claims = regime.covariances(_SLOW), regime.label, regime.setting
+        _draw(predicted, _HORIZONS, list(map(estimate, covariances)), label)
+        _draw(by_order, orders, regime.sweep(_SLOW, "order", orders), label)
+        curves = {
+            one: regime.sweep(_SLOW._replace(threshold=one), "inventory", inventories) for one in thresholds
+        }
+        for threshold, curve in curves.items():
+            _draw(axes, inventories, curve, f"θ = {threshold}")
+        axes.set(xlabel="inventory limit, lots", ylabel=_PROFIT)
+        predicts.append(
+            claims.holds(f"E[α ΔP] at 1 min, {label}", "positive", estimate(covariances[0]), above=0)
+        )
+        growth.append(difference(regime.profit(_SLOW, inventory=inventories[-1]), regime.profit(_SLOW)))
+        if not run.quick:
+            rise = estimate(covariances[3] - covariances[0])
+            predicts.append(claims.holds(f"The same at 10 min minus at 1, {label}", "rises", rise, above=0))
+            gain = difference(regime.profit(_SLOW, order=orders[-1]), regime.profit(_SLOW))
+            sized.append(claims.equals(f"Profit with orders of 20 lots minus 5, {label}", "flat", 0, gain))
+            gain = difference(
+                *(regime.profit(_SLOW, threshold=one, inventory=100) for one in thresholds[::-2])
+            )
+            selective.append(claims.holds(f"Profit at θ = 0.84 minus 0.42, {label}", "higher", gain, above=0))
+    predicted.set(xlabel="horizon, minutes", ylabel="E[α ΔP], ticks")
+    by_order.set(xlabel="order size, lots", ylabel=_PROFIT)
+
+    free, fed = (regime.setting for regime in regimes)
+    both = Setting(f"{fed.market} and 0", _SLOW_RULES)
+    lost = difference(*(estimate(regime.covariances(_SLOW)[3]) for regime in regimes))
+    predicts.append(both.holds("E[α ΔP] at 10 min, without impact minus with", "reduced", lost, above=0))
     rows = [
-        _claim("Signal: E[α ΔP] at 10 minutes without impact, ticks", "above 0", free[:, ten]),
-        _claim("Signal: the same with impact", "above 0", checked[:, ten]),
-        _claim("Signal: its reduction by impact", "above 0", (free - checked)[:, ten]),
-        _claim("Signal: profit lost to impact at 600 lots", "above 0", (unhindered - hindered)[:, -1]),
-        _claim("Signal: with impact, profit at 10 lots minus at 600", "flattens or falls", -_rise(hindered)),
+        both.all_of("Signal: it predicts returns, and less with impact", predicts),
+        free.holds("Signal: profit at 300 lots minus 30, without impact", "rises", growth[0], above=0),
+        fed.holds(
+            "Signal: profit at 300 lots minus 30, with impact", "flattens or falls", growth[1], below=0
+        ),
     ]
     if not run.quick:
         rows += [
-            _claim("Signal: without impact, profit at 600 lots minus at 10", "rises", _rise(unhindered)),
-            _claim("Signal: E[α ΔP] at 20 minutes minus at 5", "rises", free[:, ten + 1] - free[:, ten - 1]),
+            both.all_of("Signal: order size has little effect", sized),
+            both.all_of("Signal: a higher threshold earns more", selective, _SELECTIVE),
         ]
-    figure, (left, right) = panels("The signal predicts returns (figure 16)", "Its profit (figure 17)")
-    _draw(left, _HORIZONS, covariances, "horizon, minutes", "E[α ΔP], ticks")
-    _draw(right, inventories, profits, "inventory limit, lots", "profit per hour, ticks x lots")
     text = (
-        f"`{_ALPHA}` on {_MARKET} under the paper's rule for own trades: {episodes:,} episodes of an hour, "
-        f"orders of up to {_ORDER_LOTS} lots every {60 // _STEPS_PER_MINUTE} s. Without impact is m = 0; own "
-        "orders still empty queues, so profit levels off there too, unlike the paper's. "
-        f"On the left the limit is {_SIGNAL_LOTS} lots. Bars are 95% intervals."
+        f"Figures 16 and 17: {regime.paths} runs of {regime.hours} hours per point, with a decision after "
+        f"every event. Unless they are varied, θ is {_SLOW.threshold}, the limit {_SLOW.inventory} lots and "
+        f"an order {_SLOW.order} lots. {_COUNTING}"
     )
-    return Findings("Case study: a mid-frequency signal", rows, [figure], text)
-
-
-def _rise(profits: np.ndarray) -> np.ndarray:
-    return profits[:, -1] - profits[:, 0]
+    return Findings("A mid-frequency signal", rows, [first, second], text, predicts + sized + selective)
 
 
 def fast_signal(run: Run) -> Findings:
-    inventories, episodes = run.size(quick=((5, 20), 128), full=((2, 5, 10, 20, 40), 2560))
-    profits = {
-        name: _profits(run, _IMBALANCE, inventories, episodes, _FAST, regime)
-        for name, regime in _RACES.items()
-    }
-    unseen, seen, unraced = (samples.mean(axis=1) for samples in profits.values())
-    rows = [_claim("Imbalance: profit in 20 minutes, ticks x lots", "above 0", seen)]
-    if not run.quick:
-        rows += [
-            _claim("Imbalance: profit lost to self-impact", "above 0", unseen - seen, why=_FEW_TRADES),
-            _claim("Imbalance: profit lost to races", "above 0", unraced - seen, why=_RACES_SELECT),
-        ]
-    figure, (axes,) = panels("The imbalance strategy's profit (figure 18)")
-    _draw(axes, inventories, profits, "inventory limit, lots", "profit in 20 minutes, ticks x lots")
-    text = (
-        f"`{_IMBALANCE}` on {_MARKET}, woken by each update past its threshold: {episodes:,} episodes of 20 "
-        "minutes. An order is lost if any event comes while it travels; no races is a latency of 0. Rows are "
-        "means over the inventory limits. Bars are 95% intervals."
+    inventories, orders = run.size(quick=((2, 10), (5,)), full=((2, 5, 10, 20, 40), (1, 2, 5, 10)))
+    regimes = (
+        _Regime(run, "without self-impact", fitted_m(run), _FAST_RULES | {"self_impact": False}),
+        _Regime(run, "with self-impact", fitted_m(run), _FAST_RULES),
     )
-    return Findings("Case study: a high-frequency strategy", rows, [figure], text)
+    figure, axes = panels("Profit by inventory", "Profit by order size")
+    parts = []
+    for regime in regimes:
+        for one, name, places in zip(axes, ("inventory", "order"), (inventories, orders), strict=True):
+            curve, claims = regime.sweep(_FAST, name, places), regime.setting
+            _draw(one, places, curve, regime.label)
+            one.set(xlabel=f"{name} limit, lots", ylabel=_PROFIT)
+            if len(places) > 1:
+                early = _slope(places[:3], curve[:3])
+                parts.append(claims.holds(f"First slope in {name}, {regime.label}", "rises", early, above=0))
+            if not run.quick:
+                bend = difference(early, _slope(places[2:], curve[2:]))
+                parts.append(claims.holds("That slope minus the later one", "concave", bend, above=0))
+    claims = regimes[1].setting
+    rows = [claims.all_of("Imbalance: profit rises and flattens in inventory and order size", parts)]
+    if not run.quick:
+        costs = list(map(difference, *(regime.sweep(_FAST, "inventory", inventories) for regime in regimes)))
+        cost = [
+            claims.holds("Profit lost to self-impact at 10 lots", "above 0", costs[2], above=0),
+            claims.holds("Its slope in inventory", "grows", _slope(inventories, costs), above=0),
+        ]
+        rows.append(claims.all_of("Imbalance: self-impact costs, and more with inventory", cost))
+        parts += cost
+    text = (
+        f"Figure 18: {regime.paths} runs of {regime.hours} hours per point. The strategy buys or sells at an "
+        f"imbalance above {_FAST.threshold}, and loses its order if any event comes while it travels. Unless "
+        f"they are varied, the limit is {_FAST.inventory} lots and an order {_FAST.order} lots. {_COUNTING}"
+    )
+    return Findings("A high-frequency strategy", rows, [figure], text, parts)
 
 
 STUDIES = [slow_signal, fast_signal]

@@ -1,4 +1,4 @@
-"""The tables and text that present the reproduced claims."""
+"""The tables and text that present the claims."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
@@ -6,7 +6,8 @@ from dataclasses import astuple, fields
 import pandas as pd
 
 from lobgym.studies.report import Report, Section, cell_text
-from lobgym.studies.reproduce.rows import Findings, Row, Run
+from lobgym.studies.reproduce.rows import AGREEMENT_ERRORS, DIRECTION_ERRORS, Row
+from lobgym.studies.reproduce.study import Findings, Run
 
 PAPERS = {
     "nmzi": "NMZI: Ravagnani and Lillo, 2025",
@@ -14,71 +15,99 @@ PAPERS = {
     "qr2015": "QR 2015: Huang, Lehalle and Rosenbaum, 2015",
     "hawkes": "Compound Hawkes: Jain et al., 2024",
 }
+KINDS = {"number": "Published numbers", "direction": "Directions and shapes", "check": "Checks of our code"}
 LEGEND = (
-    'Our values have ± one standard error. "> 0 by 2 errors" requires ours to be two standard errors above 0.'
+    f"Values have ± one standard error. A published number passes within {AGREEMENT_ERRORS} standard errors "
+    f"of the difference. A bound such as > 0 must be cleared by {DIRECTION_ERRORS} of ours. The two QR "
+    "papers' parameters are not public, so their claims are measured on another stock, MSFT."
 )
 
 Found = Sequence[tuple[str, Findings]]
 
 
-def table_of(found: Found) -> pd.DataFrame:
-    rows = [(paper, *astuple(row)) for paper, findings in found for row in findings.rows]
-    return pd.DataFrame(rows, columns=["paper", *(field.name for field in fields(Row))])
-
-
 def claim_table(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of one paper, as text."""
+    """The rows as text."""
     return pd.DataFrame(
         {
             "Claim": table["name"],
-            "Paper": table["published"].map(cell_text),
-            "Ours": [
-                cell_text(ours) + (f" ± {cell_text(float(f'{stderr:.2g}'))}" if stderr > 0 else "")
-                for ours, stderr in zip(table["ours"], table["stderr"], strict=True)
-            ],
-            "Tolerance": table["tolerance"],
+            "Kind": table["kind"],
+            "Market and rules": table["market"] + "; " + table["rules"],
+            "Paper": list(map(_with_error, table["published"], table["published_stderr"])),
+            "Ours": list(map(_with_error, table["ours"], table["stderr"])),
+            "Passes if": table["tolerance"],
             "Result": table["passed"].map({True: "pass", False: "FAIL"}),
             "Note": table["note"],
         }
     )
 
 
-def pass_count(table: pd.DataFrame) -> str:
-    return f"{table['passed'].sum()} of {len(table)} claims reproduce."
+def with_footnotes(shown: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A `claim_table` whose notes, which are long and often shared, have become numbered lines."""
+    marks = {note: f" [{index}]" for index, note in enumerate(filter(None, shown["Note"].unique()), 1)}
+    results = shown["Result"] + [marks.get(note, "") for note in shown["Note"]]
+    lines = [f"{mark.strip()} {note}" for note, mark in marks.items()]
+    return shown.drop(columns="Note").assign(Result=results), lines
 
 
-def _summary(table: pd.DataFrame, run: Run) -> str:
-    return f"{pass_count(table)} A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
+def counts(table: pd.DataFrame) -> pd.DataFrame:
+    """How many rows pass, by paper and kind. Kinds are never added up, as they are not equal evidence."""
+
+    def by_kind(paper: str, rows: pd.DataFrame) -> dict[str, str]:
+        passed = {label: rows.loc[rows["kind"] == kind, "passed"] for kind, label in KINDS.items()}
+        cells = {label: f"{one.sum()} of {len(one)}" if len(one) else "–" for label, one in passed.items()}
+        return {"Paper": paper, **cells}
+
+    lines = [by_kind(PAPERS[str(paper)], rows) for paper, rows in table.groupby("paper", sort=False)]
+    return pd.DataFrame(lines + [by_kind("All", table)] * (len(lines) > 1))
 
 
 def report(found: Found, run: Run) -> Report:
-    table = table_of(found)
+    table = _table([(paper, row) for paper, findings in found for row in findings.rows])
+    summary = f"A {'quick' if run.quick else 'full'} run with seed {run.seed}. {LEGEND}"
 
     def sections() -> Iterator[Section]:
-        yield Section("Summary", _summary(table, run))
-        if len(failed := table[~table["passed"].astype(bool)]):
-            yield Section("What does not reproduce", table=_html_table(failed, with_paper=True))
+        yield Section("What reproduces", summary, counts(table))
+        if len(failed := table[~table["passed"]]):
+            shown = _html_table(failed)[["Claim", "Paper", "Ours", "Note"]].rename(columns={"Note": "Why"})
+            shown.insert(0, "Model", failed["paper"])
+            yield Section("What does not reproduce", table=shown)
         for paper, one in found:
-            rows = _html_table(table_of([(paper, one)])) if one.rows else None
-            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, rows, one.figures)
+            rows = [(paper, row) for row in (*one.rows, *one.parts)]
+            shown = _html_table(_table(rows)).drop(columns="Note")
+            shown.loc[len(one.rows) :, "Kind"] = "part"
+            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, shown if rows else None, one.figures)
 
-    return Report(table, "The papers, reproduced by lobgym", sections, markdown=lambda: _markdown(table, run))
+    return Report(table, "The papers' claims in lobgym", sections, markdown=lambda: _markdown(table, summary))
 
 
-def _html_table(table: pd.DataFrame, with_paper: bool = False) -> pd.DataFrame:
+def _table(rows: Sequence[tuple[str, Row]]) -> pd.DataFrame:
+    columns = ["paper", *(field.name for field in fields(Row))]
+    return pd.DataFrame([(paper, *astuple(row)) for paper, row in rows], columns=columns)
+
+
+def _with_error(value: float | str, stderr: float) -> str:
+    """To the second digit of the standard error, if there is one."""
+    if isinstance(value, str) or not 0 < stderr < float("inf"):
+        return cell_text(value)
+    decimals = max(1 - int(f"{stderr:.1e}".split("e")[1]), 0)
+    return f"{value:z,.{decimals}f} ± {stderr:,.{decimals}f}"
+
+
+def _html_table(table: pd.DataFrame) -> pd.DataFrame:
     shown = claim_table(table)
-    for column in ("Ours", "Tolerance"):  # no line breaks inside a figure
+    for column in ("Paper", "Ours", "Passes if"):  # no line breaks inside a figure
         shown[column] = shown[column].str.replace(r"(?<=[±<>]) | (?=±)", "\N{NO-BREAK SPACE}", regex=True)
-    if with_paper:
-        shown.insert(0, "Model", table["paper"])
-    return shown if any(shown["Note"]) else shown.drop(columns="Note")
+    return shown
 
 
-def _markdown(table: pd.DataFrame, run: Run) -> str:
-    lines = [_summary(table, run)]
+def _markdown(table: pd.DataFrame, summary: str) -> str:
+    blocks = [summary, _markdown_table(counts(table))]
     for paper, rows in table.groupby("paper", sort=False):
-        shown = claim_table(rows)
-        cells = [shown.columns, ["---"] * shown.shape[1], *shown.to_numpy()]
-        lines += ["", f"### {PAPERS[str(paper)]}", ""]
-        lines += ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in cells]
-    return "\n".join(lines) + "\n"
+        shown, notes = with_footnotes(claim_table(rows))
+        blocks += [f"### {PAPERS[str(paper)]}", _markdown_table(shown), *notes]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _markdown_table(shown: pd.DataFrame) -> str:
+    cells = [shown.columns, ["---"] * shown.shape[1], *shown.to_numpy()]
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in cells)

@@ -5,14 +5,14 @@ If the simulator follows them, their integrals between events of one type are un
 """
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from lobgym.calibration.hawkes.sufficient_stats import classify
 from lobgym.data.table import group_trades
 from lobgym.models import load_market
-from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, Hawkes
+from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE
 from lobgym.montecarlo.simulate import simulate
-from lobgym.studies.reproduce.rows import Findings, Run, agrees, holds, panels
 
 _PAST_EVENTS = 64  # those before carry about 0.2% of the excitation
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -21,7 +21,7 @@ _CHUNK = 500
 _APPROXIMATION = 0.005  # allowed for the eight exponentials and for the quadrature here
 
 
-def _integrals(model: Hawkes, time: np.ndarray, event: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def _integrals(model, time, event, spread):
     """[gap, event]: each intensity integrated over the gap after each event but the last."""
     alpha, beta, gamma = shapes = np.zeros((3, len(EVENTS), len(EVENTS)), np.float32)
     for kernel in model.kernels:
@@ -51,44 +51,18 @@ def _integrals(model: Hawkes, time: np.ndarray, event: np.ndarray, spread: np.nd
     return integrals
 
 
-def _residuals(integrals: np.ndarray, event: np.ndarray) -> np.ndarray:
+def _residuals(integrals, event):
     clocks = np.cumsum(integrals, axis=0)
     return np.concatenate([np.diff(clocks[event[1:] == one, one]) for one in range(len(EVENTS))])
 
 
-def residuals(run: Run) -> Findings:
+def test_events_come_at_the_papers_sum_of_power_laws():
     model = load_market("hawkes-aapl")
-    assert isinstance(model, Hawkes)
-    table = group_trades(
-        simulate(model, events=run.size(quick=15_000, full=200_000), seed=run.seed, levels=1)
-    )
+    table = group_trades(simulate(model, events=15_000, seed=0, levels=1))
     time, event = table["time"].to_numpy()[1:], classify(table, model.tick_size)[1:]
     spread = np.rint((table["ask"] - table["bid"]).to_numpy()[1:] / model.tick_size)
     ours = _residuals(_integrals(model, time, event, spread), event)
     steady = _residuals(np.outer(np.diff(time), np.bincount(event) / (time[-1] - time[0])), event)
-
-    figure, (axes,) = panels("Quantiles of the residuals against the unit exponential's")
-    shares = 1 - np.geomspace(0.99, 0.001, 60)
-    axes.axline((0, 0), slope=1, color="grey", linewidth=0.8)
-    for label, values in (("the model's intensities", ours), ("constant intensities", steady)):
-        axes.plot(stats.expon.ppf(shares), np.quantile(values, shares), ".", label=label)
-    axes.legend(fontsize=8)
+    assert ours.mean() == pytest.approx(1, abs=_APPROXIMATION + 3 * stats.sem(ours))
     limit = stats.kstwo.ppf(0.99, len(ours)) + _APPROXIMATION
-    distance, control = (stats.kstest(values, "expon").statistic for values in (ours, steady))
-    rows = [
-        agrees("Mean residual", 1, ours.mean(), stats.sem(ours), within=_APPROXIMATION),
-        holds(
-            "Residuals' distance from the unit exponential",
-            "0",
-            distance,
-            below=limit,
-            note="Kolmogorov-Smirnov, at 1%.",
-        ),
-        holds("The same with constant intensities", "a control", control, above=limit),
-    ]
-    return Findings(
-        "Time-rescaled residuals", rows, [figure], f"{len(ours):,} events of hawkes-aapl, all types pooled."
-    )
-
-
-STUDIES = [residuals]
+    assert stats.kstest(ours, "expon").statistic < limit < stats.kstest(steady, "expon").statistic
