@@ -54,6 +54,22 @@ def test_impact_is_concave_and_partly_reverts():
     assert peak - left > 3 * left_error
 
 
+def test_m_plus_holds_back_buying_and_m_minus_selling():
+    model = load_market("qr-msft-paper")
+    same = model.replace(m=0, m_plus=model.m, m_minus=model.m)
+    assert lobgym.simulate(same, events=3000, seed=0).equals(lobgym.simulate(model, events=3000, seed=0))
+
+    def peak(side, **params):
+        curve = lobgym.impact(model, after=0, paths=100, side=side, own_flow="paper", params=params)
+        return at(curve, 600)[0]
+
+    (held, error), (free, free_error) = peak("buy", m_minus=0), peak("sell", m_minus=0)
+    assert free - held > 5 * np.hypot(error, free_error)
+    assert peak("sell", m_plus=0)[0] == pytest.approx(held, abs=3 * 2**0.5 * error)
+    lopsided = model.replace(m_plus=0.01)
+    assert not lopsided.symmetric and lopsided.without_feedback().strengths == (0, 0)
+
+
 def test_without_feedback_impact_is_linear_and_stays():
     curve = lobgym.impact("qr-msft", TENTH_OF_AN_HOUR, duration=600, after=900, paths=800, params={"m": 0})
     (half, half_error), (peak, peak_error), (left, left_error) = at(curve, 300, 600, 1500)

@@ -32,7 +32,7 @@ def update_bias(state: Record, tables: Record, flow: float) -> None:
         impact += admitted
         for part in range(DECAYS):
             memory.impact[part] += admitted * tables.weights[part]
-    bias = tables.m * impact
+    bias = tables.m[int(impact < 0.0)] * impact
     if exchange.rules.signal_strength:
         bias -= exchange.rules.signal_strength * current_signal(exchange)
     memory.boosted_side = bias < 0.0

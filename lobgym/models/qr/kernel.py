@@ -62,7 +62,7 @@ TABLES = np.dtype(
         ("flow_rate", "f8"),  # of its decay, per second; 0 without the memory
         ("queue_limits", "i8", (TRADE,)),  # by event; out of reach for cancellations
         ("imbalance_bins", "u1", (IMBALANCE_BINS,)),
-        ("m", "f8"),
+        ("m", "f8", (2,)),  # for φ above 0, and below
         ("clip_root", "f8"),
         ("own_limit", "f8"),  # the |φ| past which own flow waits
         ("decay_step", "f8"),  # seconds

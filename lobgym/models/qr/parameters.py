@@ -75,6 +75,9 @@ class QR(Model):
 
     m: Strength = 0.0
     """How strongly the impact state tilts trades against itself."""
+    m_plus: Strength | None = None
+    m_minus: Strength | None = None
+    """In place of `m`: after net buying, and after net selling. If they differ, the price drifts."""
     tau: Tau = 50.0
     beta: Beta = 1.5
     """A trade weighs (1 + t/tau)^-beta in the impact state after t seconds."""
@@ -130,7 +133,11 @@ class QR(Model):
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        unused = [name for name in ("lot_push", "expected_moves") if getattr(self, name) is None]
+        unused = [
+            name
+            for name in ("m_plus", "m_minus", "lot_push", "expected_moves")
+            if getattr(self, name) is None
+        ]
         return {name: value for name, value in dump(self).items() if name not in unused}
 
     @model_validator(mode="after")
@@ -155,7 +162,16 @@ class QR(Model):
         return self
 
     def without_feedback(self) -> Self:
-        return self.replace(m=0.0)
+        return self.replace(m=0.0, m_plus=None, m_minus=None)
+
+    @property
+    def strengths(self) -> tuple[float, ...]:
+        """The paper's m⁺ and m⁻."""
+        return tuple(self.m if given is None else given for given in (self.m_plus, self.m_minus))
+
+    @property
+    def symmetric(self) -> bool:
+        return len(set(self.strengths)) == 1
 
     def depth_distributions(self) -> list[SizeDistribution]:
         return list(self.queue_laws)

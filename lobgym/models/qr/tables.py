@@ -43,13 +43,13 @@ def exponential_sum(tau: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
 def build_tables(model: QR) -> np.ndarray:
     array = np.zeros(1, TABLES)
     tables = array[0]
-    tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.m
+    tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.strengths
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clearing"], tables["imbalance_bins"] = model.clearing, imbalance_bins(model.imbalance_edges)
     tables["flow_rate"] = 1 / max(model.flow_seconds, 1e-9) if model.flow_seconds else 0.0
     tables["queue_limits"] = [*(model.queue_limits or (_NEVER, _NEVER)), _NEVER, _NEVER]
     tables["clip_root"] = model.clip**0.5
-    tables["own_limit"] = _LARGEST_OWN_BIAS / max(model.m, 1e-30)
+    tables["own_limit"] = _LARGEST_OWN_BIAS / max(*model.strengths, 1e-30)
     tables["depth_edges"] = [*model.depth_edges, *[_NEVER] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second

@@ -46,6 +46,7 @@ def refit(model: Model, source: Source, share: float) -> Model:
     accepted = inspect.signature(importlib.import_module(f"lobgym.calibration.{model.kind}").fit).parameters
     parameters = {name: getattr(model, name) for name in type(model).model_fields}
     switches = {name: value for name, value in parameters.items() if isinstance(value, str)}
+    switches |= {name: parameters[name] for name in ("m_plus", "m_minus") if name in parameters}
     options = {name: value for name, value in parameters.items() if name in accepted}
     if model.provenance.get("method") == "paper":
         options["method"] = "paper"
