@@ -73,9 +73,10 @@ def report(found: Found, run: Run) -> Report:
             yield Section("What does not reproduce", table=shown)
         for paper, one in found:
             rows = [(paper, row) for row in (*one.rows, *one.parts)]
-            shown = _html_table(_table(rows)).drop(columns="Note")
-            shown.loc[len(one.rows) :, "Kind"] = "part"
-            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, shown if rows else None, one.figures)
+            listed = _html_table(_table(rows)).drop(columns="Note") if rows else None
+            if listed is not None:
+                listed.loc[len(one.rows) :, "Kind"] = "part"
+            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, listed, one.figures)
 
     return Report(table, "The papers' claims in lobgym", sections, markdown=lambda: _markdown(table, summary))
 

@@ -26,7 +26,7 @@ def one_study(monkeypatch, tmp_path):
             "Spreads", rows, [panels("Spread")[0]], parts=[CLAIMS.near("A part", "flat", 1, (1, 0))]
         )
 
-    monkeypatch.setattr(frame, "studies_of", lambda paper: [study])
+    monkeypatch.setattr(frame, "studies_of", lambda paper: [study, lambda run: Findings("No rows", [])])
     monkeypatch.chdir(tmp_path)
 
 
