@@ -47,6 +47,9 @@ nav:
       - guides/environments.md
       - guides/benchmark.md
       - guides/training.md
+      - guides/own-parts.md
+      - guides/desk-order.md
+      - guides/other-libraries.md
       - guides/calibration.md
       - guides/validation.md
       - guides/replay.md

@@ -34,7 +34,7 @@ class LiveEnv:
         try:
             seen = np.asarray(observation, np.float32)
         except (TypeError, ValueError):
-            seen = np.empty(0)
+            seen = np.empty(0, np.float32)
         if seen.shape == shown.shape and (seen == shown).all():
             return np.arange(len(shown))
         if seen.shape == shown.shape[1:] and len(same := np.flatnonzero((seen == shown).all(axis=1))) == 1:

@@ -18,12 +18,12 @@ from lobgym.envs.state_reader import StateReader
 from lobgym.errors import LobgymError, whole_number
 from lobgym.market.replay_start import warn_of_depth
 from lobgym.market.simulator import Simulator
+from lobgym.memory import require_memory
 from lobgym.runs.parallel import MAX_WORKERS
 from lobgym.tasks.base import MAX_STATE_LEVELS, Task
 from lobgym.tasks.records import DONE, STARTING
 
 MAX_ENVS = 100_000
-MAX_BYTES = 2 * 10**9
 _ENVS_PER_PART = 128
 
 
@@ -32,15 +32,11 @@ class ResetNeeded(LobgymError, gymnasium.error.ResetNeeded):
 
 
 def checked_count(name: str, count: object, task: Task) -> int:
-    """A number of environments that fits in `MAX_BYTES`. Each holds a state of every market in the list."""
-    options, markets = task.options, len(task.venues)
+    """A number of environments that fits in memory. Each holds a state of every market in the list."""
+    options, checked = task.options, whole_number(name, count, 1, MAX_ENVS)
     observation = 4 * options.history * (len(task.feature_names) + 4 * options.levels)
     each = sum(venue.stationary.state_type.itemsize for venue in task.venues) + 3 * observation
-    if (checked := whole_number(name, count, 1)) > (most := max(min(MAX_BYTES // each, MAX_ENVS), 1)):
-        on = f"{markets} markets" if markets > 1 else "this market"
-        raise LobgymError(
-            f"{name} must be at most {most:,} on {on}, to fit in {MAX_BYTES / 1e9:g} GB, not {checked:,}"
-        )
+    require_memory(f"{name}={checked:,}", checked * each)
     return checked
 
 

@@ -45,7 +45,8 @@ def play_episodes(batch: Batch, keys: Any, act: Callable[[np.ndarray, np.ndarray
 
 def sample_transitions(task: Task) -> Transitions:
     """The steps of a few episodes of random actions, in order of time. They are the same at every call."""
-    batch, space, parts = Batch(task, _SAMPLED_EPISODES), task.action_space(), []
+    batch, space = Batch(task, _SAMPLED_EPISODES), task.action_space()
+    parts: list[Any] = []
     space.seed(0)
     batch.schedule(slice(None), np.arange(batch.count))
     batch.run(stepping=False)

@@ -89,14 +89,18 @@ def test_one_config_serves_every_kind_of_environment(tmp_path, play):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"num_envs": 100_000}, r"num_envs must be at most [\d,]+ on this market, to fit in 2 GB"),
-        ({"num_envs": 20_000, "market": ["qr-msft"] * 5}, "on 5 markets"),
-        ({"num_envs": 20_000, "observation": "book", "levels": 100, "history": 100}, "2 GB"),
+        ({"num_envs": 100_001}, "num_envs must be at most 100,000"),
+        ({"num_envs": 20_000, "market": ["qr-msft"] * 5}, "num_envs=20,000 would need"),
+        (
+            {"num_envs": 20_000, "observation": "book", "levels": 100, "history": 100},
+            "num_envs=20,000 would need",
+        ),
         ({"log": True}, "native vector has no log"),
         ({"autoreset_mode": "same"}, "SameStep"),
         ({"max_episode_steps": 0}, "max_episode_steps"),
     ],
 )
-def test_a_vector_refuses_at_once(options, message):
+def test_a_vector_refuses_at_once(monkeypatch, options, message):
+    monkeypatch.setattr("lobgym.memory.memory_left", lambda: 2e9)
     with pytest.raises(LobgymError, match=message):
         gym.make_vec(ID, **options)

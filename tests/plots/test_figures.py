@@ -129,7 +129,7 @@ def test_a_market_is_plotted_from_its_start():
         (lambda: plots.episode(lobgym.Market("qr-msft"), steps=3), "steps"),
         (lambda: plots.episode("QR-Execution-v0"), "name the agent"),
         (lambda: plots.episode("QR-Execution", "twap"), "unknown environment"),
-        (lambda: plots.episode("QR-Execution-v0", 3), "an agent is a name"),
+        (lambda: plots.episode("QR-Execution-v0", 3), "an agent must be a name"),
         (lambda: plots.episode(gymnasium.make("lobgym/QR-Execution-v0", log=True)), "first reset"),
         (lambda: plots.episode(EVENTS), "not DataFrame"),
     ],
