@@ -21,7 +21,9 @@ from lobgym.tasks.registry import TASKS
 
 ROOT = Path(__file__).parent.parent
 SEEDS = (0, 1, 2)
-OPTIONS: dict[str, dict[str, Any]] = {"Trading": {"action_mode": "discrete"}}
+OPTIONS: dict[str, dict[str, Any]] = {
+    task: {"action_mode": "discrete"} for task in ("Trading", "MarketMaking")
+}
 EPISODES, TEST_SEED = 10_000, 20_001  # nothing was tuned on this seed
 SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 2
 

@@ -1,9 +1,10 @@
 """Choose the baselines' defaults on each model's own environments, and write them to agents/tuned.toml.
 
-python benchmarks/tune_agents.py [MODEL ...]
+python benchmarks/tune_agents.py [MODEL ...] [TASK ...]
 
-A first round plays a sample of an agent's grid. A Gaussian process pools its noisy scores to pick a few
-finalists from the whole grid, and a second, longer round on other seeds chooses among them.
+With several options, a first round plays a sample of an agent's grid. A Gaussian process pools its noisy
+scores to pick a few finalists from the whole grid, and a second, longer round on other seeds chooses among
+them.
 """
 
 import itertools
@@ -42,7 +43,12 @@ GRIDS: dict[str, dict[str, dict[str, tuple[Any, ...]]]] = {
         "peg": {"slices": (3, 10, 20)},
     },
     "Trading": {"alpha": {"threshold": (0.1, 0.25, 0.5, 0.75)}},
+    "MarketMaking": {
+        "avellaneda_stoikov": {"risk_aversion": (1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)},
+        "imbalance": {"threshold": (0.0, 0.15, 0.3, 0.5, 0.7, 0.85)},
+    },
 }
+MIN_VOLUME = 0.5  # of join's. Where quoting loses, the best market maker would otherwise never quote
 
 
 def scores(env_id: str, name: str, settings: list[dict[str, Any]], episodes: int, seed: int) -> np.ndarray:
@@ -50,12 +56,15 @@ def scores(env_id: str, name: str, settings: list[dict[str, Any]], episodes: int
     agents = [f"{name}:" + ",".join(f"{key}={value}" for key, value in one.items()) for one in settings]
     options: dict[str, Any] = {"alpha": True} if name == "alpha" else {}
     table = lobgym.summarize(lobgym.benchmark(env_id, agents, episodes, seed, **options))
+    if task_name(env_id) == "MarketMaking":
+        usual = lobgym.benchmark(env_id, "join", episodes, seed)["filled"].mean()
+        return table["mean"].where(table["filled"] >= MIN_VOLUME * usual, -np.inf).to_numpy()
     return (-table["tail_cost"] if name == "almgren_chriss" else table["mean"]).to_numpy()
 
 
 def best(env_id: str, name: str, grid: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
     settings = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    if len(settings) > FINALISTS:
+    if len(grid) > 1:
         places = np.array(list(itertools.product(*(np.linspace(0, 1, len(one)) for one in grid.values()))))
         tried = np.random.default_rng(FIRST_SEED).permutation(len(settings))[:SAMPLED]
         seen = scores(env_id, name, [settings[index] for index in tried], FIRST_EPISODES, FIRST_SEED)
@@ -71,13 +80,14 @@ def best(env_id: str, name: str, grid: dict[str, tuple[Any, ...]]) -> dict[str, 
     return settings[final.argmax()]
 
 
-def main(models: list[str]) -> None:
+def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)  # an option that does not matter has no length scale
     tuned = tomllib.loads(TUNED.read_text(encoding="utf-8"))
+    tasks, models = set(names) & set(GRIDS) or set(GRIDS), set(names) - set(GRIDS)
     for env_id in config_files():
         kind, model = task_name(env_id), make_task(env_id, {}).venues[0].model
         has_signal = getattr(kernel_of(model), "FOLLOWS_SIGNAL", False)
-        if model.kind in (models or [model.kind]) and (kind == "Execution" or (kind in GRIDS and has_signal)):
+        if model.kind in (models or [model.kind]) and kind in tasks and (kind != "Trading" or has_signal):
             chosen = {name: best(env_id, name, grid) for name, grid in GRIDS[kind].items()}
             tuned.setdefault(kind, {})[model.kind] = chosen
     lines = [HEADER]
