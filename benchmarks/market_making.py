@@ -21,7 +21,7 @@ from lobgym.tasks.ids import config_files, task_name
 from lobgym.tasks.registry import make_task
 
 QR = "lobgym/QR-MarketMaking-v0"
-EPISODES, TAPE_EPISODES, SEED = 4000, 500, 20_001  # nothing was tuned on this seed
+EPISODES, TAPE_EPISODES, SEED = 2000, 500, 20_001  # nothing was tuned on this seed
 ONE_SHARE = {"quote_size": 1, "max_inventory": 1}
 START, START_SECONDS = "09:35", 34_500
 # Quotes in typical best queues, and other options. The papers' rule can be exploited, so it tests the search.
@@ -144,7 +144,7 @@ def search(*cases: str) -> Iterator[list[str]]:
         at_one = as_if_large(policy, make_task(QR, small), large["quote_size"])
         cells = [case]
         for agent, sized in ((policy, large), (at_one, small)):
-            rows = lobgym.benchmark(QR, {"ppo": agent}, EPISODES // 2, SEED, **sized)
+            rows = lobgym.benchmark(QR, {"ppo": agent}, EPISODES, SEED, **sized)
             quotes_filled = rows["filled"].mean() / sized["quote_size"]
             cells += [with_error(*per_share(rows, lot, rows["filled"])), f"{quotes_filled:.2f}"]
         yield cells
