@@ -48,7 +48,7 @@ PAIR = b"\n=====\n"
 _HANG_CPU_SECONDS = 120
 _CELL = re.compile(rb'[-+]?\d[\d.eE+-]*|"[^"\n]{0,30}"|true|false|null')
 _ODD_CELLS = (
-    *b'0 -1 1 2 0.5 1e-320 1e-12 1e9 1e18 1e308 -1e308 1e999'.split(),
+    *b"0 -1 1 2 0.5 1e-320 1e-12 1e9 1e18 1e308 -1e308 1e999".split(),
     *b'NaN Infinity null true "" "x" [] {} [[]]'.split(),
     *b"255 1024 2147483648 4294967296 9223372036854775807 18446744073709551616 #REF! 99:99:99".split(),
     *(b"", b"9" * 400, b"9" * 5000, b"[" * 2000, b'"\\ud800"', b"9999-12-31 23:59:59", b"\xff", b"\0"),
@@ -249,7 +249,7 @@ def main() -> None:
             if spent > arguments.seconds:
                 os._exit(int(outcomes["faults"] > 0))  # libFuzzer would take an exception for a crash
 
-    flags = ["-timeout=0", "-rss_limit_mb=4096", f"-artifact_prefix={faults}/", "-verbosity=0"]
+    flags = ["-timeout=86400", "-rss_limit_mb=4096", f"-artifact_prefix={faults}/", "-verbosity=0"]
     atheris.Setup([sys.argv[0], str(corpus), *flags], run, custom_mutator=mutate)
     atheris.Fuzz()
 

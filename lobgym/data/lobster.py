@@ -112,7 +112,7 @@ def _index_width(layout: Layout, has_spare_column: bool) -> int:
     """1 if the first column only numbers the rows."""
     if layout.names and layout.names[0] in ("", "index", "unnamed:_0", "row"):
         return 1
-    first = [int(cells[0]) if cells[0].isdecimal() else -1 for cells in layout.sample]
+    first = [int(cells[0]) if re.fullmatch(r"\d{1,18}", cells[0]) else -1 for cells in layout.sample]
     return int(has_spare_column and bool((np.diff(first, prepend=-1) > 0).all()))
 
 
