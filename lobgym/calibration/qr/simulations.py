@@ -24,6 +24,11 @@ from lobgym.models.qr.parameters import QR
 _FIRST_STEPS = ((2, 1, 2.0), (2, 0, 2.0), (2, -1, 2.0))  # runs, which way to probe, and damping
 _LAST_STEPS = ((3, 1, 2.0), (3, 0, 3.0), (3, 0, 5.0), (4, 0, 8.0), (6, 0, 12.0))
 _STEP_SHARE, _FINAL_RUNS = 0.06, 4
+_USUAL_FLOW_SECONDS = (
+    0.1,
+    0.3,
+)  # a shorter memory can look as good, but loses its runs of trades when tilted
+_CLEARLY_NEARER = 0.7  # a ratio of distances
 
 
 class Simulations:
@@ -45,8 +50,9 @@ class Simulations:
         self._parent = Parent(max(round(statistics["data"]["volume_per_hour"] / 10), 1))
 
     def nearest(self, models: list[QR]) -> int:
-        """Which of `models` simulates most like the data."""
-        return int(np.argmin([self._refinement.distance(model) for model in models]))
+        """Which of `models` simulates most like the data. An unusual decay time must be clearly nearer."""
+        factors = [_CLEARLY_NEARER if model.flow_seconds in _USUAL_FLOW_SECONDS else 1 for model in models]
+        return int(np.argmin(np.multiply(factors, [self._refinement.distance(model) for model in models])))
 
     def finish(self, counted: QR, by_shape: bool, path: TargetPath | None) -> QR:
         """Fit m `by_shape`, or else keep `counted`'s, capped at a safe value unless the user gave it."""
