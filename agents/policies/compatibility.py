@@ -61,6 +61,11 @@ def _own_mismatch(policy: Any, task: Task, env: Any) -> str | None:
 
 
 def _sb3_mismatch(policy: Any, task: Task, env: Any) -> str | None:
+    if policy.lacks_statistics and not hasattr(env, "normalize_obs"):
+        return (
+            "it was trained under VecNormalize, whose statistics are not in the model. Pass the model "
+            "itself, loaded with env=VecNormalize.load(path, lobgym.agents.make_vec_env(...))"
+        )
     taken, shown = policy.observation_space.shape, Wrapping.of(env).observation_shape
     if taken != shown:
         stacked = taken and shown and len(taken) == len(shown) == 1 and taken[0] % shown[0] == 0

@@ -77,6 +77,9 @@ class Sb3Policy:
     `observation_space` is the one before those steps. `trained` is None unless its environment is known.
     """
 
+    lacks_statistics = False
+    """It was trained under a `VecNormalize` that is not among the steps."""
+
     def __init__(
         self, network: Any, steps: tuple[Any, ...] = (), seen: Any = None, trained: Trained | None = None
     ) -> None:
@@ -96,14 +99,14 @@ class Sb3Policy:
         """A model is played as its environment had it. A bare network is played as it is."""
         if not hasattr(model, "get_env"):
             return Sb3Policy(model)
-        if model.get_vec_normalize_env() is None:
-            _refuse_lost_statistics(model, name)
         env, steps = model.get_env(), []
         while hasattr(env, "venv"):
             steps += _steps_of(env, name)
             env = env.venv
         seen = None if env is None else env.observation_space
-        return Sb3Policy(model.policy, tuple(reversed(steps)), seen, _trained_on(env))
+        policy = Sb3Policy(model.policy, tuple(reversed(steps)), seen, _trained_on(env))
+        policy.lacks_statistics = model.get_vec_normalize_env() is None and _was_normalised(model)
+        return policy
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -137,8 +140,8 @@ class Sb3File(Sb3Policy):
             model = algorithm.load(io.BytesIO(content), device="cpu", custom_objects=unused)
         except Exception as error:  # unpickling can raise anything
             raise LobgymError(f"stable-baselines3 cannot load {name}: {error}") from None
-        _refuse_lost_statistics(model, name)
         super().__init__(model.policy)
+        self.lacks_statistics = _was_normalised(model)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sb3File, (self._content, self._name)
@@ -154,7 +157,7 @@ def _algorithm(saved: dict[str, Any]) -> Any:
     return getattr(sys.modules["stable_baselines3"], name)
 
 
-def _refuse_lost_statistics(model: Any, name: str) -> None:
+def _was_normalised(model: Any) -> bool:
     """Look for signs that its observations were normalised. `VecNormalize` of the rewards alone does no harm.
 
     An on-policy model keeps `_last_original_obs` only under `VecNormalize`. An off-policy one always does, so
@@ -163,13 +166,8 @@ def _refuse_lost_statistics(model: Any, name: str) -> None:
     original, seen = model._last_original_obs, model._last_obs
     comparable = isinstance(original, np.ndarray) and isinstance(seen, np.ndarray)
     if original is None or (comparable and is_default(seen)):
-        return
-    if hasattr(model, "replay_buffer") and not (comparable and is_default(original)):
-        return
-    raise LobgymError(
-        f"agent {name} was trained under VecNormalize, whose statistics are not in the model: pass the model "
-        "itself, loaded with env=VecNormalize.load(path, lobgym.agents.make_vec_env(...))"
-    )
+        return False
+    return not hasattr(model, "replay_buffer") or (comparable and is_default(original))
 
 
 def _steps_of(wrapper: Any, name: str) -> list[Any]:

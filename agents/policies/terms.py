@@ -46,7 +46,7 @@ class Behaviour(Checked):
             return name_of(function) == self.name
         try:
             found, recorded = _outputs(function, self.states), np.array(self.outputs, float)
-        except (ValueError, TypeError):  # it fails where the recorded one did not
+        except (ValueError, TypeError, OverflowError):  # it fails on those states, or they are damaged
             return False
         return found.shape == recorded.shape and np.allclose(found, recorded, rtol=1e-5, atol=1e-9)
 

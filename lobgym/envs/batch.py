@@ -4,7 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from operator import getitem
 from typing import Any
 
 import gymnasium
@@ -122,8 +123,7 @@ class Batch:
         )
 
     def positions(self) -> np.ndarray:
-        held = [simulator.states["exchange"]["ledger"]["position"] for simulator in self.simulators]
-        return held[0].copy() if len(held) == 1 else np.array(held)[self._markets, np.arange(self.count)]
+        return self._of_own_market("ledger", "position")
 
     def info(self, place: int) -> dict[str, Any]:
         """The outcome of an episode that has ended."""
@@ -137,15 +137,19 @@ class Batch:
         columns = {name: self.outcomes[name].copy() for name in self.task.info_names}
         return columns | self._windows(slice(None)) if self.task.replayed else columns
 
-    def costs(self, task_rewards: np.ndarray) -> dict[str, np.ndarray]:
-        """Minus the total task rewards of the episodes that have ended, in three units."""
-        ticks, state = 0.0 - task_rewards, self.reader.state(1)
-        per_share = ticks * state.tick_size
-        return {
-            "cost_ticks": ticks,
-            "cost_bps": 1e4 * per_share / np.maximum(state.arrival_price, state.tick_size),
-            "cost_currency": per_share * self.episodes["unit"],
-        }
+    def cost_units(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each episode's worth of a reward of 1: in basis points of the arrival price, and in currency."""
+        arrival = self._of_own_market("origin") + self.episodes["first_mid"] / 2
+        return 1e4 / np.maximum(arrival, 1), self.task.plans["tick_size"][self._markets] * self.episodes[
+            "unit"
+        ]
+
+    def _of_own_market(self, *path: str) -> np.ndarray:
+        """A field of each episode's exchange."""
+        fields = [reduce(getitem, path, simulator.states["exchange"]) for simulator in self.simulators]
+        return (
+            fields[0].copy() if len(fields) == 1 else np.array(fields)[self._markets, np.arange(self.count)]
+        )
 
     def _windows(self, places: slice) -> dict[str, np.ndarray]:
         """What episodes on a replay add to `info`. In a list, each replay's clock follows on the last."""

@@ -67,13 +67,13 @@ def distributions(episodes: pd.DataFrame) -> Figure:
     return figure
 
 
-def sweep(table: pd.DataFrame, column: str | None = "mean", *, path: PathLike | None = None) -> Figure:
+def sweep(table: pd.DataFrame, column: str | None = None, *, path: PathLike | None = None) -> Figure:
     """Plot a column of a table from `lobgym.sweep` against the first swept option.
 
     There is a line for each agent and each combination of the other options. `mean` and `difference` get
-    their intervals. None plots the true cost or P&L, as reports do.
+    their intervals. The default is the cost or the P&L, as in `comparison`.
     """
-    checked_table(table, [column or "cost_ticks"], "lobgym.sweep")
+    checked_table(table, [column or "mean"], "lobgym.sweep")
     swept = list(table.columns[: table.columns.get_loc("agent")]) if "agent" in table else []
     if not swept:
         raise LobgymError(
@@ -105,9 +105,10 @@ def sweep(table: pd.DataFrame, column: str | None = "mean", *, path: PathLike | 
 def _plotted(table: pd.DataFrame, column: str | None) -> tuple[pd.Series, pd.Series | None, str, str]:
     """The values, their margins, and the words for the title and for the axis."""
     if column is None:
+        (cost, margin), _ = _costs_and_margins(table)
         split = split_for(table)
         words = f"Mean {split.measure}", f"ticks ({split.better})"
-        return split.sign * table["cost_ticks"], table["cost_margin"], *words
+        return split.sign * cost, margin, *words
     low = {"mean": "ci_low", "difference": "difference_low"}.get(column)
     words = ("Reward", _REWARD) if column == "mean" else (column, column)
     return table[column], None if low is None else table[column] - table[low], *words

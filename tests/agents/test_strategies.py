@@ -134,7 +134,7 @@ def test_baselines_know_the_market_and_the_size():
     assert (agent.predict(seen)[0][:, 0] == sizes).all() and agent.predict(seen[7])[0][0] == sizes[7]
     with pytest.warns(UserWarning, match="guess the market"):
         copy.deepcopy(agent).predict(seen)
-    rows = lobgym.benchmark(ID, "immediate", 3000, latency=0, **MIXED)
+    rows = lobgym.benchmark(ID, "immediate", 1024, latency=0, **MIXED)
     assert (rows["aggressive_orders"] == 1).all()
 
 

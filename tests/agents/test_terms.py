@@ -113,7 +113,8 @@ def test_or_it_is_refused(make, given, cause):
 def test_a_file_without_its_statistics_is_refused(tmp_path, algorithm):
     path, model = tmp_path / "own.zip", trained(VecNormalize(envs()), algorithm)
     model.save(path)
-    for agent in (path, type(model).load(path)):
+    assert lobgym.agents.make(path, model.get_env()).predict(np.zeros(20))[0].shape == (3,)
+    for agent in (path, type(model).load(path), lobgym.agents.load_policy(path)):
         with pytest.raises(LobgymError, match="VecNormalize"):
             lobgym.benchmark(ID, agent, 2)
     model.get_env().save(tmp_path / "moments.pkl")

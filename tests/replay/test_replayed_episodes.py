@@ -165,3 +165,28 @@ def test_intervals_cover_the_mean_of_overlapping_windows(window):
 def test_one_window_gives_no_interval():
     rows = {"agent": "a", "episode": range(9), "reward": range(9), "window_start": range(9)}
     assert lobgym.summarize(pd.DataFrame(rows).assign(window_end=np.arange(9) + 60))["stderr"].isna().all()
+
+
+def test_own_parts_work_on_a_replay(tape, events):
+    def observe(state):
+        return np.column_stack([state.ask_prices, state.ask_sizes])
+
+    options = {
+        "market": tape,
+        "wake": "timer",
+        "horizon": 10,
+        "steps": 10,
+        "participation": 0.05,
+        "levels": 3,
+    }
+    env = gymnasium.make(ID, observation=observe, info_every_step=True, **options)
+    seen, first = env.reset(seed=0)
+    last = [env.step([-1, 0, 0])[4] for _ in range(10)][-1]
+    row = events[events["time"] <= tape.time_of_day(last["window_start"])].iloc[-1]
+    names = ["ask", "ask_2", "ask_3", "ask_size", "ask_size_2", "ask_size_3"]
+    assert seen == pytest.approx(row[names].tolist()) and first.keys() == last.keys()
+    at_once = lobgym.strategy(lambda state: (state.remaining, 0, 0))
+    rows = lobgym.benchmark(ID, ["immediate", at_once], 9, observation=observe, **options)
+    assert rows["cost_currency"][:9].tolist() == rows["cost_currency"][9:].tolist()
+    traded = events.query("kind == 'trade'")["size"].sum() / np.ptp(events["time"])
+    assert rows["filled"][0] == pytest.approx(0.05 * 10 * traded, rel=0.06)

@@ -1,5 +1,6 @@
 """Compare agents on the same episodes."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -62,6 +63,7 @@ def benchmark(
     runners = [
         make_runner(label, agent, task, {}, wrappers) for label, agent in labelled(agents, task).items()
     ]
+    _warn_if_unused(wrappers, runners)
     tables = play_all(runners, episodes, seed, workers, executor, checkpoint, progress)
     results = pd.concat(list(tables), ignore_index=True)
     results.attrs = _record(task, env_options, wrappers, runners, episodes, seed)
@@ -103,6 +105,7 @@ def sweep(
     check_levels(confidence, tail)
     wrappers = checked_wrappers(wrappers)
     grid = Grid(task, env_options, named, over, wrappers)
+    _warn_if_unused(wrappers, grid.runners[0])
     uses = Counter(runner for group in grid.runners for runner in group)
     played: dict[Runner, pd.DataFrame] = {}
     parts = []
@@ -118,6 +121,11 @@ def sweep(
     table.attrs = _record(task, env_options, wrappers, unchanged, episodes, seed, grid.values) | part.attrs
     report(table).write(outputs)
     return table
+
+
+def _warn_if_unused(wrappers: Wrappers, runners: list[Runner]) -> None:
+    if wrappers and not any(runner.wrappers for runner in runners):
+        warnings.warn("the wrappers are not used: baselines and strategies play without them", stacklevel=3)
 
 
 def _record(

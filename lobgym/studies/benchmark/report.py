@@ -24,7 +24,7 @@ def report(summary: pd.DataFrame, episodes: pd.DataFrame | None = None) -> Repor
     def figure() -> object:
         from lobgym.plots.benchmark import comparison, sweep
 
-        return sweep(summary, None) if episodes is None else comparison(summary)
+        return (sweep if episodes is None else comparison)(summary)
 
     return Report(
         summary if episodes is None else episodes,
@@ -111,7 +111,7 @@ def _sections(summary: pd.DataFrame, episodes: pd.DataFrame | None) -> list[Sect
     from lobgym.plots import benchmark as plots
 
     if episodes is None:
-        sections, rewards, costs = [Section("Sweep", figures=[plots.sweep(summary, None)])], [], []
+        sections, rewards, costs = [Section("Sweep", figures=[plots.sweep(summary)])], [], []
     else:
         sections = []
         rewards = [plots.comparison(summary), plots.distributions(episodes)]

@@ -52,7 +52,20 @@ class Runner:
         seeds = [first_seed + episode for episode in episodes]
         batch = make_batch(self.task, len(seeds))
         with self._player(batch, episodes, first_seed) as act:
-            return _columns(batch, play_episodes(batch, first_keys(seeds), act))
+            totals = play_episodes(batch, first_keys(seeds), act)
+        return self._columns(batch.infos(), *totals, *batch.cost_units())
+
+    def _columns(
+        self, infos: dict[str, np.ndarray], reward: Any, task_reward: Any, bps: Any, currency: Any
+    ) -> dict[str, np.ndarray]:
+        ticks = 0.0 - task_reward
+        costs = {"cost_ticks": ticks, "cost_bps": ticks * bps, "cost_currency": ticks * currency}
+        return (
+            {"reward": reward}
+            | infos
+            | costs
+            | ({"task_reward": task_reward} if self.task.options.reward else {})
+        )
 
     @contextmanager
     def _player(self, batch: Batch, episodes: range, first_seed: int) -> Iterator[Callable[..., Any]]:
@@ -156,14 +169,16 @@ class SerialRunner(Runner):
     chunk = 32
 
     def play(self, episodes: range, first_seed: int) -> dict[str, np.ndarray]:
-        env, rows = LobEnv(self.task), []
+        env, infos, figures = LobEnv(self.task), [], []
         trained = isinstance(self.agent, Policy | Sb3Policy)  # these keep no state, and are slow to copy
         with isolated(self.agent, self.wrappers, copied=not trained) as fresh:
             for episode in episodes:
                 with self._blamed(episode, first_seed):
                     totals = self._totals(env, actor(fresh(first_seed + episode)), first_seed + episode)
-                rows.append(_columns(env.batch, totals))
-        return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+                infos.append(env.batch.info(0))
+                figures.append((*totals, *env.batch.cost_units()))
+        columns = {name: np.array([info[name] for info in infos]) for name in infos[0]}
+        return self._columns(columns, *np.concatenate(figures, axis=1))
 
     def _totals(self, env: LobEnv, act: Act, seed: int) -> Totals:
         if not self.wrappers:
@@ -172,11 +187,6 @@ class SerialRunner(Runner):
         if getattr(self.agent, "vectorized", False):
             return play_wrapped(env, self.wrappers, seed, lambda seen: act(np.asarray(seen)[None])[0])
         return play_wrapped(env, self.wrappers, seed, act)
-
-
-def _columns(batch: Batch, totals: Totals) -> dict[str, np.ndarray]:
-    own = {} if batch.task.options.reward is None else {"task_reward": totals.task_reward}
-    return {"reward": totals.reward} | batch.infos() | batch.costs(totals.task_reward) | own
 
 
 def _rebuilt(pickled: bytes) -> Runner:

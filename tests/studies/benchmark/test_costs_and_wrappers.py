@@ -73,6 +73,8 @@ def test_wrappers_are_new_in_each_episode_and_spare_the_baselines(short):
     rows = lobgym.benchmark(ID, ["twap", patient], 4, wrappers=scaled, **short)
     assert rows["reward"].tolist() == 2 * lobgym.benchmark(ID, "twap", 4, **short)["reward"].tolist()
     assert rows.attrs["options"]["wrappers"] == ["SeesTheBook", "<lambda>"]
+    with pytest.warns(UserWarning, match="wrappers are not used"):
+        lobgym.benchmark(ID, "twap", 1, wrappers=scaled, **short)
 
 
 def test_a_checkpoint_follows_the_functions_and_the_wrappers(short, tmp_path):
@@ -83,6 +85,12 @@ def test_a_checkpoint_follows_the_functions_and_the_wrappers(short, tmp_path):
     negated = [lambda env: gym.wrappers.TransformObservation(env, np.negative, None)]
     halved = {"observation": lambda state: state.features / 2}
     assert len({run(), run(wrappers=negated), run(**halved), run(history=2), run(reward=steps_taken)}) == 5
+    strategies = lobgym.strategy(lambda state: (100, 0, 0)), lobgym.strategy(lambda state: (200, 0, 0))
+    forced = [
+        lobgym.benchmark(ID, one, 1, checkpoint=tmp_path, latency=0, **short)["forced"][0]
+        for one in strategies
+    ]
+    assert forced == [1500, 1000]
 
 
 @pytest.mark.parametrize(
