@@ -24,6 +24,7 @@ _HOMES = {
     "fill_probability": "lobgym.studies.fill_probability",
     "impact": "lobgym.montecarlo.impact",
     "load_market": "lobgym.models",
+    "make_market": "lobgym.calibration.rescaling",
     "presets": "lobgym.models",
     "read": "lobgym.data",
     "replay": "lobgym.market.replay",

@@ -12,7 +12,7 @@ from lobgym.data.options import same_symbol, several_symbols
 from lobgym.data.table import depth_of, tick_size_of
 from lobgym.errors import LobgymError
 
-_LARGE_TICK_SPREAD, _SMALL_TICK_SPREAD = 1.6, 4.0
+LARGE_TICK_SPREAD, SMALL_TICK_SPREAD = 1.6, 4.0
 
 
 @dataclass
@@ -119,9 +119,9 @@ class Survey:
             warnings.warn(f"only {found}: the {model} fit will be rough. {more}", stacklevel=2)
 
     def _suited(self, instead_of: str) -> str:
-        if self.spread_ticks < _LARGE_TICK_SPREAD:
+        if self.spread_ticks < LARGE_TICK_SPREAD:
             choices = ["qr (large tick)", "hawkes (medium tick)"]
-        elif self.spread_ticks < _SMALL_TICK_SPREAD:
+        elif self.spread_ticks < SMALL_TICK_SPREAD:
             choices = ["hawkes (medium tick)", "nmzi (small tick)"]
         else:
             choices = ["nmzi (small tick)", "hawkes (medium tick)"]

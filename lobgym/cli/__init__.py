@@ -39,7 +39,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_top_level)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name.replace("_", "-"))(command)
     return app
 
 
