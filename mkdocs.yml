@@ -48,6 +48,7 @@ nav:
       - guides/benchmark.md
       - guides/training.md
       - guides/calibration.md
+      - guides/make-market.md
       - guides/validation.md
       - guides/replay.md
       - guides/audit.md
@@ -59,6 +60,7 @@ nav:
       - QR: models/qr.md
       - Hawkes: models/hawkes.md
       - QR 2015: models/qr2015.md
+      - models/realism.md
       - Own orders: models/own-orders.md
       - models/calibration-nmzi.md
       - models/calibration-qr.md

@@ -90,10 +90,9 @@ def test_a_large_tick_stock_gets_a_warning_and_still_its_spread(data_dir):
     path = data_dir / "databento/dbeq-basic-20240703.mbp-10.dbn.zst"
     with pytest.warns(UserWarning, match="too narrow for nmzi"):
         fitted = calibrate("nmzi", path, symbol="HL", publisher=41)
-    errors = validate(fitted, path, seconds=60_000, symbol="HL", publisher=41).table.set_index("name")[
-        "error"
-    ]
-    assert errors[["spread_ticks", "volume_per_hour"]].abs().max() < 0.15
+    # 6,000 trades in runs of four give the volume a standard error of 3.3%.
+    table = validate(fitted, path, seconds=400_000, symbol="HL", publisher=41).table.set_index("name")
+    assert table["error"][["spread_ticks", "volume_per_hour"]].abs().max() < 0.15
 
 
 @pytest.mark.parametrize(
