@@ -16,8 +16,6 @@ from lobgym.models.base import Model
 from lobgym.progress import progress_bar
 
 _TOLERANCE = 0.1
-_ROUGH_EVENTS, _FINE_EVENTS = 1_000_000, 12_000_000
-_MOST_ROUGH_ROUNDS, _SETTLED = 16, 0.03
 _LONGEST_STEP = 1.5  # in the logarithm of the width
 _SLOWEST, _FASTEST = 2e-3, 2e4  # paces; QR's range is narrower
 _LARGEST_LOT = 10**6
@@ -32,6 +30,13 @@ class _TickClass(NamedTuple):
     fastest: float = _FASTEST
 
 
+class _Stage(NamedTuple):
+    events: int
+    rounds: int
+    miss: float  # that ends it early
+
+
+_STAGES = _Stage(1_000_000, 12, 0.06), _Stage(12_000_000, 5, 0.03)
 _CLASSES = (
     _TickClass(LARGE_TICK_SPREAD, "qr-msft", models.qr, (1.0, 300.0), fastest=500),
     _TickClass(SMALL_TICK_SPREAD, "hawkes-ana", models.hawkes, (0.1, 1e3)),
@@ -121,20 +126,17 @@ def _search(
         size = point[2] + math.log(wanted.volume / found.volume) - (pace - point[1])
         return np.clip([point[0] + widening, pace, size], lowest, highest)
 
-    with progress_bar("Rescaling", 3, progress) as advance:
-        point, slope = np.zeros(3), 1.0
-        found = simulate(point, _ROUGH_EVENTS)[1]
-        for _ in range(_MOST_ROUGH_ROUNDS):
-            before, earlier, point = point, found, moved(point, found, slope)
-            found = simulate(point, _ROUGH_EVENTS)[1]
-            if abs(widening := point[0] - before[0]) > 0.1:
-                slope = float(np.clip((_log_excess(found) - _log_excess(earlier)) / widening, 0.15, 2))
-            if abs(math.log(found.spread / earlier.spread)) < _SETTLED and abs(point - before).max() < 0.3:
-                break
-        advance(1)
-        for _ in range(2):
-            point = moved(point, found, slope)
-            model, found = simulate(point, _FINE_EVENTS)
+    point, slope = np.zeros(3), 1.0
+    found = simulate(point, _STAGES[0].events)[1]
+    with progress_bar("Rescaling", len(_STAGES), progress) as advance:
+        for stage in _STAGES:
+            for _ in range(stage.rounds):
+                before, earlier, point = point, found, moved(point, found, slope)
+                model, found = simulate(point, stage.events)
+                if abs(widening := point[0] - before[0]) > 0.2:
+                    slope = float(np.clip((_log_excess(found) - _log_excess(earlier)) / widening, 0.3, 2))
+                if abs(np.divide(found, wanted) - 1).max() < stage.miss:
+                    break
             advance(1)
     return model, Factors(*np.exp(point)), found
 

@@ -10,7 +10,7 @@ from lobgym.models.hawkes.parameters import Hawkes, SpikedGeometric
 from lobgym.models.nmzi.parameters import NMZI
 from lobgym.models.qr.parameters import QR, Mixture
 
-_REACTION = -3.0  # log10 of seconds: shorter gaps are traders' latency, which is the same in any stock
+_REACTION_SECONDS = 1e-4  # shorter gaps are traders' latency, which is the same in any stock
 
 
 class Factors(NamedTuple):
@@ -97,8 +97,11 @@ def _sized(
     distribution: SizeDistribution | SpikedGeometric, size: float
 ) -> SizeDistribution | SpikedGeometric:
     if isinstance(distribution, SizeDistribution):
-        sizes = [_shares(one, size) for one in distribution.sizes]
-        return SizeDistribution.of(sizes, distribution.weights, atoms=len(sizes))
+        # Split between the two nearest whole numbers, as rounding would upset the balance of the queues.
+        sizes, weights = np.array(distribution.sizes), np.array(distribution.weights)
+        whole, part = np.divmod(np.maximum(sizes * size, sizes > 0), 1)
+        weights = np.append(weights * (1 - part), weights * part)
+        return SizeDistribution.of(np.append(whole, whole + 1), weights)
     p = float(np.clip(distribution.p / size, 1e-7, 0.9))
     spikes: dict[int, float] = {}
     for shares, weight in distribution.spikes.items():
@@ -108,10 +111,14 @@ def _sized(
 
 
 def _paced(mixture: Mixture, pace: float) -> Mixture:
-    means = [mean - math.log10(pace) * (mean > _REACTION) for mean in mixture.means]
-    return mixture.model_copy(update={"means": tuple(means)})
+    means = mixture.means - math.log10(pace) * (_component_means(mixture) > _REACTION_SECONDS)
+    return mixture.model_copy(update={"means": tuple(means.tolist())})
 
 
 def _mean(mixture: Mixture) -> float:
+    return float(np.average(_component_means(mixture), weights=mixture.weights))
+
+
+def _component_means(mixture: Mixture) -> np.ndarray:
     means, deviations = np.log(10) * np.array([mixture.means, mixture.deviations])
-    return float(np.average(np.exp(means + deviations**2 / 2), weights=mixture.weights))
+    return np.exp(means + deviations**2 / 2)
