@@ -95,8 +95,9 @@ def test_a_target_that_grows_past_the_limit_on_open_orders_is_still_met():
 
 
 def test_twap_loses_races_after_updates_and_none_without_latency():
-    assert outcomes(QR, TWAP)["races_lost"].mean() > 1
-    assert outcomes(QR, TWAP, wake="timer")["races_lost"].mean() < 0.1
+    paper, rival = (outcomes(QR, TWAP, race=race)["races_lost"].mean() for race in ("paper", "rival"))
+    assert paper > 1
+    assert paper > rival > 0.1 > outcomes(QR, TWAP, wake="timer")["races_lost"].mean()
     assert not outcomes(QR, TWAP, latency=0)["races_lost"].any()
 
 
