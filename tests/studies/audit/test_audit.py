@@ -52,8 +52,9 @@ def test_a_fee_comes_off_each_share_both_ways_and_a_large_rebate_is_caught():
 def test_a_market_that_trends_by_more_than_its_spread_fails():
     model = lobgym.load_market("qr-msft")
     chances = np.reshape(model.probabilities, (*model.cell_shape, -1))
-    # The bid goes sooner after a fall, and the ask after a rise.
-    chances[0, :, 0, ..., EVENTS.index("cancel_all")] += 0.05
+    # After a fall, the bid is taken sooner and seldom comes back. The ask mirrors it.
+    chances[0, :, 0, ..., EVENTS.index("trade_all")] += 0.05
+    chances[1, :, 0, ..., EVENTS.index("create")] /= 100
     params = {"probabilities": chances.reshape(-1, len(EVENTS))}
     assert earners(lobgym.audit(model, only="trend", effort=0.1, params=params))
 
