@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobgym.engine.book import touch, twice_mid
+from lobgym.engine.book import touch
 from lobgym.engine.compile.jit import per_model
 from lobgym.engine.gateway import submit
 from lobgym.engine.loop import NO_THRESHOLD, run
+from lobgym.engine.quotes import quoted_twice_mid
 from lobgym.engine.tape import NO_TAPE
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.market.simulator import Simulator
@@ -112,11 +113,11 @@ def _wait(
         outcome.ahead, outcome.opposite, mid = (
             touch(exchange, side),
             touch(exchange, 1 - side),
-            twice_mid(exchange),
+            quoted_twice_mid(exchange),
         )
         submit(state, tables[0], tape, side, exchange.best[side], size, True)
         while run(state, tables[0], tape, horizon, 1, NO_THRESHOLD):
-            if exchange.open_count == 0 or twice_mid(exchange) != mid:
+            if exchange.open_count == 0 or quoted_twice_mid(exchange) != mid:
                 break
         outcome.filled, outcome.seconds = exchange.ledger.made, exchange.time
 

@@ -18,11 +18,11 @@ def race():
 @pytest.mark.parametrize("side", ["buy", "sell"])
 @pytest.mark.parametrize(("size", "trades_needed"), [(100, 2), (101, 3), (300, 4)])
 def test_a_race_worked_by_hand(race, side, size, trades_needed):
-    """Each trade is as likely to hit our queue as to empty the opposite one. 4% of books start with a gap."""
+    """Each trade is as likely to hit our queue as to empty the opposite one. Trades answer other traders'
+    queue alone, so after each one that must refill first, at 50 to 1. 4% of books start with a gap."""
     row = lobgym.fill_probability(race, size, side=side).iloc[0]
-    assert row["probability"] == pytest.approx(
-        0.5**trades_needed, abs=3 * row["stderr"] + 0.04 * 0.5**trades_needed
-    )
+    expected = 0.5**trades_needed * (50 / 51) ** (trades_needed - 1)
+    assert row["probability"] == pytest.approx(expected, abs=3 * row["stderr"] + 0.04 * expected)
 
 
 @pytest.mark.parametrize("market", ["qr-msft", "qr2015-msft"])

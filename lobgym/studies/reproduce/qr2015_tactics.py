@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from lobgym.agents import make
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.montecarlo.impact import impact
 from lobgym.studies.benchmark import benchmark
 from lobgym.studies.reproduce.qr2015 import MARKET
@@ -91,7 +91,7 @@ def _profile(run: Run, setting: Setting, tactic: str, lots: int, paths: int) -> 
     observations, moves = vector.reset(seed=run.seed * paths)[0], [np.zeros(paths)]
     for _ in range(_PROFILE_SECONDS):
         observations = vector.step(agent.predict(observations)[0])[0]
-        moves.append(moves[-1] + Observations(task, observations).mid_move)
+        moves.append(moves[-1] + Observations(task, Snapshot(observations)).mid_move)
     vector.close()
     return np.array(moves)
 
