@@ -55,6 +55,15 @@ def pressure(state: Record, tables: Record) -> Any:
 
 
 @model_hook
+def memory_terms(state: Record, tables: Record) -> int:
+    """Write further terms of the microprice to `exchange.memory_values`, and say how many: always as many.
+
+    Each is of order 1, and changes sign when bids and asks are swapped.
+    """
+    return 0
+
+
+@model_hook
 def expected_price(state: Record, tables: Record) -> Any:
     """Where the mid is expected to settle without feedback, in ticks. By default a fitted microprice."""
-    return microprice(state.exchange, tables.impact, pressure(state, tables))
+    return microprice(state.exchange, tables.impact, pressure(state, tables), memory_terms(state, tables))

@@ -4,17 +4,16 @@ import numpy as np
 
 from lobgym.engine.book import touch, twice_mid
 from lobgym.engine.compile.jit import per_model
-from lobgym.engine.hooks import expected_price, on_own_fill, pressure
+from lobgym.engine.hooks import expected_price, memory_terms, on_own_fill, pressure
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
 from lobgym.engine.matching import match
 from lobgym.engine.microprice import list_terms
 from lobgym.engine.rng import Record, uniform
-from lobgym.engine.state import FAR, TERMS
-
-EVENTS_PER_SAMPLE = 64
+from lobgym.engine.state import FAR, MEMORY_TERMS, TERMS
 
 SAMPLE = np.dtype(
     [
+        ("events", "i8"),  # how long to watch
         ("size", "i8"),  # of a take: positive buys. If `of_queue` is above 0, that fraction of the best queue
         ("of_queue", "f8"),
         ("queue", "i8"),  # the best queue that it met
@@ -22,6 +21,7 @@ SAMPLE = np.dtype(
         ("push", "f8"),  # ticks by which it moved the expected price its way
         ("places", "i4", (2, TERMS)),  # the microprice's terms after the take, and some events later
         ("values", "f4", (2, TERMS)),
+        ("memory_values", "f4", (2, MEMORY_TERMS)),
         ("move", "f8"),  # of the mid in that time
     ],
     align=True,
@@ -40,17 +40,19 @@ def take_samples(
         for turn in range(2):
             if turn:
                 mid = twice_mid(exchange)
-                run(state, model, tape, exchange.time + 1e4 * gap, EVENTS_PER_SAMPLE, NO_THRESHOLD)
+                run(state, model, tape, exchange.time + 1e4 * gap, sample.events, NO_THRESHOLD)
                 sample.move = (twice_mid(exchange) - mid) / 2
             elif sample.size:
                 # Half of the takes come just after an event, and half at an arbitrary instant.
-                wait = max(2 * uniform(exchange.agent_rng) - 1, 0.0) * EVENTS_PER_SAMPLE * gap
+                wait = max(2 * uniform(exchange.agent_rng) - 1, 0.0) * sample.events * gap
                 run(state, model, tape, exchange.time + wait, ENDLESS, NO_THRESHOLD)
                 _take(state, model, tape, sample)
             list_terms(exchange, model.impact.unit, pressure(state, model))
             for term in range(TERMS):
                 sample.places[turn, term] = exchange.term_places[term]
                 sample.values[turn, term] = exchange.term_values[term]
+            for term in range(memory_terms(state, model)):
+                sample.memory_values[turn, term] = exchange.memory_values[term]
 
 
 @per_model

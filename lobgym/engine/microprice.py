@@ -6,6 +6,8 @@ It is linear in terms that change continuously as shares are taken, so no tiny o
 - The average price of sweeping each side for several sizes, weighted by the width of the spread.
 - The trade pressure itself.
 
+A model may add terms of its own, for what its memory holds and the book does not show.
+
 `lobgym.market.permanent_impact` fits the weights.
 """
 
@@ -17,14 +19,15 @@ import numpy as np
 from lobgym.engine.book import spread, touch, twice_mid
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
-from lobgym.engine.state import ASK, BID, RING_MASK, TERMS
+from lobgym.engine.state import ASK, BID, MEMORY_TERMS, RING_MASK, TERMS
 
 QUEUE_NODES, _NODES_BELOW_UNIT = 10, 7  # each node is twice the last
 QUEUE_TABLES = 2 * 5  # spread classes x pressure classes
 SPREAD_NODES, SWEEP_SIZES = 7, 5
 FIRST_SWEEP = QUEUE_TABLES * QUEUE_NODES**2
 FIRST_PRESSURE = FIRST_SWEEP + SWEEP_SIZES * SPREAD_NODES
-WEIGHTS = FIRST_PRESSURE + 2
+FIRST_MEMORY = FIRST_PRESSURE + 2
+WEIGHTS = FIRST_MEMORY + MEMORY_TERMS
 
 IMPACT = np.dtype(
     [
@@ -38,11 +41,13 @@ IMPACT = np.dtype(
 
 
 @jit
-def microprice(exchange: Record, impact: Record, pressure: float) -> Any:
+def microprice(exchange: Record, impact: Record, pressure: float, memory_terms: int) -> Any:
     list_terms(exchange, impact.unit, pressure)
     price = twice_mid(exchange) / 2
     for term in range(TERMS):
         price += impact.weights[exchange.term_places[term]] * exchange.term_values[term]
+    for term in range(memory_terms):
+        price += impact.weights[FIRST_MEMORY + term] * exchange.memory_values[term]
     return price
 
 

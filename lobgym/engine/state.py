@@ -24,6 +24,7 @@ DEPTH_DISTRIBUTIONS, DEPTH_SLOTS = 4, 128
 LATENCY_QUANTILES = 256
 FILL_BINS = 16
 TERMS = 15  # of the microprice
+MEMORY_TERMS = 128  # the most that a model may add to them
 
 OWN_ORDER = np.dtype(
     [
@@ -109,6 +110,7 @@ EXCHANGE = np.dtype(
         ("signal_rng", GENERATOR),
         ("term_places", "i8", (TERMS,)),  # scratch space, as kernels allocate nothing
         ("term_values", "f8", (TERMS,)),
+        ("memory_values", "f4", (MEMORY_TERMS,)),
         ("rules", RULES),
         ("orders", OWN_ORDER, (MAX_OPEN_ORDERS,)),  # oldest first
         ("others", "i8", (2, RING)),  # other traders' shares by level & RING_MASK; 0 outside best..edge

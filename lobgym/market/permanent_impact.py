@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lobgym.engine.impact_samples import EVENTS_PER_SAMPLE, SAMPLE
+from lobgym.engine.impact_samples import SAMPLE
 from lobgym.engine.microprice import (
+    FIRST_MEMORY,
     FIRST_PRESSURE,
     FIRST_SWEEP,
     QUEUE_NODES,
@@ -20,27 +21,34 @@ from lobgym.engine.state import TERMS
 _EVENTS, _SAMPLES_PER_ROUND = 16_000_000, 25_000
 _SMOOTHING, _SHRINKAGE = 10.0, 0.1  # in samples: where there are fewer, a weight follows its neighbours
 _LONGEST_QUEUES = 0.02
-_CLIP_LOTS = 2
+_CLIP_LOTS, _EVENTS_PER_CLIP = 2, 64
 
 Sampler = Callable[[np.ndarray], None]
 """Fills in an array of `SAMPLE`, given each one's take."""
 
 
-def fit_microprice(sample: Sampler, unit: float) -> np.ndarray:
-    """The least-squares fixed point of "the move over the next events, plus what is expected from there".
+def fit_microprice(sample: Sampler, unit: float, events: int) -> np.ndarray:
+    """The least-squares fixed point of "the move over the next `events`, plus what is expected from there".
 
     Random takes come before a quarter of the samples, so that the fit covers books that only an agent makes.
     """
     rng, matrix, moves = np.random.default_rng(0), _penalty(), np.zeros(WEIGHTS)
-    for _ in range(_EVENTS // (EVENTS_PER_SAMPLE * _SAMPLES_PER_ROUND)):
+    for _ in range(_EVENTS // (events * _SAMPLES_PER_ROUND)):
         samples = np.zeros(_SAMPLES_PER_ROUND, SAMPLE)
-        takes = samples[::4]
+        samples["events"], takes = events, samples[::4]
         takes["size"] = rng.choice([-1, 1], len(takes)) * np.ceil(unit * 2 ** rng.uniform(-3, 2, len(takes)))
         takes["of_queue"] = rng.choice([0, 0, 0, 0.5, 0.9, 0.99, 0.999999, 1, 1], len(takes))
         sample(samples)
         now, later = (_terms(samples, turn) for turn in range(2))
-        matrix += (now.T @ (now - later)).toarray()
-        moves += now.T @ samples["move"]
+        change = now - later
+        matrix[:FIRST_MEMORY, :FIRST_MEMORY] += (now.T @ change).toarray()
+        moves[:FIRST_MEMORY] += now.T @ samples["move"]
+        if samples["memory_values"][:, 0].any():  # these terms are dense, which is many times faster
+            dense = samples["memory_values"][:, 0].astype(float)
+            dense_change = dense - samples["memory_values"][:, 1]
+            matrix[:FIRST_MEMORY, FIRST_MEMORY:] += now.T @ dense_change
+            matrix[FIRST_MEMORY:] += np.hstack([dense.T @ change, dense.T @ dense_change])
+            moves[FIRST_MEMORY:] += dense.T @ samples["move"]
     return np.linalg.solve(matrix, moves).round(4)  # rounded, as the last bits depend on the BLAS
 
 
@@ -51,6 +59,7 @@ def impact_per_share(sample: Sampler, lot_size: int, deep_queue: float) -> tuple
     long queue at one price pays only the premium of that price, and a sweep pays for the depth that it walks.
     """
     samples = np.zeros(_SAMPLES_PER_ROUND, SAMPLE)
+    samples["events"] = _EVENTS_PER_CLIP
     samples["size"] = np.random.default_rng(0).choice([-1, 1], len(samples)) * _CLIP_LOTS * lot_size
     sample(samples)
     push = samples["push"].mean() / (_CLIP_LOTS * lot_size)
@@ -62,7 +71,8 @@ def impact_per_share(sample: Sampler, lot_size: int, deep_queue: float) -> tuple
 
 def _terms(samples: np.ndarray, turn: int) -> sparse.csr_array:
     values, places = samples["values"][:, turn].astype(float).ravel(), samples["places"][:, turn].ravel()
-    return sparse.csr_array((values, places, TERMS * np.arange(len(samples) + 1)), (len(samples), WEIGHTS))
+    starts = TERMS * np.arange(len(samples) + 1)
+    return sparse.csr_array((values, places, starts), (len(samples), FIRST_MEMORY))
 
 
 def _penalty() -> np.ndarray:

@@ -1,18 +1,21 @@
 """A model's stationary state: snapshots to start from, and the typical sizes of things."""
 
 from dataclasses import astuple, dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from lobgym.engine.compile.cache import cached_array
 from lobgym.engine.compile.jit import entry, entry_hash
 from lobgym.engine.impact_samples import take_samples
+from lobgym.engine.metaorder_samples import run_metaorders
 from lobgym.engine.microprice import IMPACT
 from lobgym.engine.restart import ORIGIN, snapshot_type, take_snapshots
 from lobgym.engine.state import ASK, BID, RING, state_type
 from lobgym.engine.tape import NO_TAPE
 from lobgym.errors import LobgymError
+from lobgym.market.metaorder_correction import corrected
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.models.base import Model
 from lobgym.models.registry import kernel_of, tables_of
@@ -87,18 +90,25 @@ class Stationary:
     def _measure_impact(self) -> np.ndarray:
         from lobgym.market.permanent_impact import fit_microprice, impact_per_share
 
-        model, tables, states = self._model, self.tables.copy(), self._last_state.copy()
-        impact, run = tables["impact"], entry(take_samples, kernel_of(model))
+        model, states, impact = self._model, self._last_state.copy(), np.zeros(1, IMPACT)
+        day, rules = [tables_of(one) for one in model.times_of_day()], states["exchange"]["rules"].copy()
 
-        def sample(samples: np.ndarray) -> None:
-            run(states, tables, NO_TAPE, samples, 1 / self.scales.events_per_second)
+        def fill(kernel: Any, samples: np.ndarray) -> None:
+            run, states["exchange"]["rules"] = entry(kernel, kernel_of(model)), rules
+            for tables, part in zip(day, np.array_split(samples, len(day)), strict=True):
+                tables["impact"] = impact
+                run(states, tables, NO_TAPE, part, 1 / self.scales.events_per_second)
 
+        sample = partial(fill, take_samples)
         impact["unit"] = unit = np.median(self.books[:, :, 0])
         if not hasattr(kernel_of(model), "expected_price"):
-            impact["weights"] = fit_microprice(sample, unit)
+            impact["weights"] = fit_microprice(sample, unit, model.microprice_events)
+        if model.corrects_microprice:
+            scales = model.lot_size, unit, self.scales.volume_per_second
+            impact["weights"] = corrected(impact["weights"][0], partial(fill, run_metaorders), *scales)
         deep_queue = model.depth_distributions()[-1].mean
         impact["per_share"], impact["kept_fraction"] = impact_per_share(sample, model.lot_size, deep_queue)
-        return impact.copy()
+        return impact
 
 
 def _scales(snapshots: np.ndarray, interval: float) -> Scales:

@@ -86,6 +86,16 @@ class Model(Checked):
         return 1000
 
     @property
+    def microprice_events(self) -> int:
+        """The horizon of the microprice's fit. A short one is less noisy, but needs fuller terms."""
+        return 64
+
+    @property
+    def corrects_microprice(self) -> bool:
+        """Whether the microprice is also fitted to metaorders, which takes a few seconds more."""
+        return False
+
+    @property
     def symmetric(self) -> bool:
         """Whether swapping bids and asks leaves the model's distribution unchanged."""
         return True
@@ -98,6 +108,10 @@ class Model(Checked):
     def without_feedback(self) -> Self:
         """This model without the slow mechanism, if any, by which it takes impact back."""
         return self
+
+    def times_of_day(self) -> list[Self]:
+        """A steady model for each part of this one's day."""
+        return [self]
 
     def activity(self, seconds: np.ndarray) -> np.ndarray:
         """Expected trading at these clock times, relative to that at time 0."""

@@ -6,7 +6,9 @@ import pytest
 
 import lobgym
 from lobgym.calibration.hawkes.distributions import order_size_distribution
+from lobgym.calibration.hawkes.seasonality import with_type_profiles
 from lobgym.calibration.hawkes.sufficient_stats import NO_EVENT, SufficientStats, classify
+from lobgym.data.execution_costs import ExecutionCosts
 from lobgym.errors import LobgymError
 from lobgym.models import load_market
 from lobgym.models.hawkes.parameters import EVENTS
@@ -28,6 +30,7 @@ def test_the_published_fit_is_recovered(tmp_path):
     assert fitted.spread_exponent == pytest.approx(AAPL.spread_exponent, abs=0.08)
     for name, distribution in AAPL.order_sizes.items():
         assert fitted.order_sizes[name].mean == pytest.approx(distribution.mean, rel=0.08)
+    assert max(fitted.short_queue_probability, fitted.refill_probability, fitted.trade_spread_exponent) < 0.1
     fitted.save(tmp_path / "fit.json")
     assert load_market(tmp_path / "fit.json").fingerprint == fitted.fingerprint
 
@@ -56,6 +59,16 @@ def test_least_squares_tells_shapes_apart_and_finds_the_time_of_day():
     counts = np.histogram(events["time"], np.arange(5) * 1800)[0]
     again = np.histogram(lobgym.simulate(fitted, 7200, seed=3, levels=1)["time"], np.arange(5) * 1800)[0]
     assert again == pytest.approx(counts, rel=0.1)
+
+
+def test_each_types_time_of_day_is_recovered():
+    by_type = {"market": (1.3, 1.0, 0.7, 1.0), "cancel_deep": (0.8, 1.0, 1.0, 1.2)}
+    kernels = [{"source": name, "target": name, "alpha": 60, "beta": 200} for name in EVENTS[:10]]
+    common = AAPL.replace(kernels=kernels, time_of_day=(1.2, 0.9, 0.9, 1.0), day_start=0, start_time=0)
+    true = common.replace(time_of_day_by_type=by_type)
+    observed = SufficientStats.of(lobgym.simulate(true, 7199, seed=4, levels=1))
+    fitted = with_type_profiles(common, observed, 0)
+    assert fitted.period_factors() == pytest.approx(true.period_factors(), rel=0.1)
 
 
 def test_events_are_classified_by_the_book_before_them():
@@ -113,6 +126,18 @@ def test_the_msft_preset_has_the_rates_of_its_data(data_dir):
     ours = SufficientStats.of(lobgym.simulate("hawkes-msft", events=1_000_000, seed=0, levels=1))
     assert ours.rates == pytest.approx(real.rates, rel=0.15)
     assert ours.events / ours.seconds == pytest.approx(real.events / real.seconds, rel=0.15)
+
+
+def test_passive_fills_on_the_ana_preset_lose_about_as_much_as_on_its_tape(data_dir):
+    real, ours = ExecutionCosts(), ExecutionCosts()
+    real.add(lobgym.read(data_dir / "events/ANA_2019-05-23.csv.gz"))
+    ours.add(
+        lobgym.simulate(
+            "hawkes-ana", 300_000, seed=0, levels=2, params={"time_of_day": (), "time_of_day_by_type": {}}
+        )
+    )
+    markouts = [costs.table().loc["markout_1s"].iloc[0] for costs in (real, ours)]
+    assert markouts[1] == pytest.approx(markouts[0], abs=0.25)
 
 
 def test_the_intraday_preset_is_rebuilt_from_its_data(data_dir):

@@ -18,7 +18,7 @@ from lobgym.models.hawkes.parameters import EVENTS, spectral_radius
 from lobgym.montecarlo.script import STEP, follow, path_keys
 
 AAPL = load_market("hawkes-aapl")
-PRESETS = ["hawkes-aapl", "poisson-aapl", "hawkes-aapl-intraday", "hawkes-msft"]
+PRESETS = ["hawkes-aapl", "poisson-aapl", "hawkes-aapl-intraday", "hawkes-msft", "hawkes-ana"]
 
 
 def typed_events(market, **arguments):
@@ -135,6 +135,78 @@ def test_the_time_of_day_changes_at_each_half_hour_and_holds_after_the_last():
     assert (abs(np.histogram(times, edges)[0] - expected) < 4 * expected**0.5 + 0.01 * expected).all()
 
 
+def test_each_type_has_its_own_time_of_day():
+    """A self-exciting type with the norm n and the factor f has the rate f × baseline / (1 - f × n)."""
+    model = AAPL.replace(
+        kernels=[exponential(name, name, 0.25) for name in ("market_bid", "market_ask")],
+        time_of_day=(1.0, 0.8),
+        time_of_day_by_type={"market": (0.5, 3.0), "limit_deep": (2.0,)},
+    )
+    table = typed_events(model, seconds=3600, seed=9)
+    baselines = model.base_rates()[:10:2]
+    for period, factors in enumerate(np.array([[1, 2, 1, 1, 0.5], [0.8, 1.6, 0.8, 0.8, 2.4]])):
+        counts = np.bincount(table["event"][table["time"] // 1800 == period] // 2)[:5]
+        cascades = 1 / (1 - factors * [0, 0, 0, 0, 0.25])
+        expected = 3600 * factors * baselines * cascades
+        assert (abs(counts - expected) < 4 * cascades * expected**0.5).all()
+
+
+def trades_and_books(**params):
+    """Each market order of poisson-aapl, with the queue that it met, the opposite one and the next row."""
+    table = typed_events("poisson-aapl", events=100_000, seed=10, params=params)
+    buys, before = table["side"] == "ask", table.shift()
+    table["queue"] = before["ask_size"].where(buys, before["bid_size"])
+    table["opposite"] = before["bid_size"].where(buys, before["ask_size"])
+    table["refilled"] = (table["time"].diff(-1) == 0) & (table["event"].shift(-1) == 11 - buys)
+    return table[table["kind"] == "trade"].iloc[1:]
+
+
+def test_a_market_order_clears_a_queue_with_its_probability():
+    single_shares = AAPL.order_sizes | {"market": {"p": 0.999999}}
+    trades = trades_and_books(clearing_size=500, order_sizes=single_shares).query("queue > 1")
+    clears = np.exp(-((trades["queue"] / 500) ** 2))
+    deviation = (clears * (1 - clears)).sum() ** 0.5
+    assert (trades["size"] == trades["queue"]).sum() == pytest.approx(clears.sum(), abs=4 * deviation)
+
+
+def test_market_orders_seek_the_short_queue_and_are_refilled_with_their_probabilities():
+    trades = trades_and_books(short_queue_probability=0.6, refill_probability=0.3).query("queue != opposite")
+    assert stats.binomtest((trades["queue"] < trades["opposite"]).sum(), len(trades), 0.8).pvalue > 1e-3
+    emptied = trades["size"] >= trades["queue"]
+    assert stats.binomtest(trades["refilled"][emptied].sum(), emptied.sum(), 0.3).pvalue > 1e-3
+    assert not trades["refilled"][~emptied].any()
+
+
+def test_market_orders_thin_out_as_a_power_of_the_spread():
+    table = typed_events("poisson-aapl", events=200_000, seed=11, params={"trade_spread_exponent": 2})
+    width = np.rint((table["ask"] - table["bid"]) * 100).to_numpy()[:-1]
+    trades, held = (table["kind"] == "trade").to_numpy()[1:], np.diff(table["time"])
+    for ticks in (1, 2):
+        expected = 2 * AAPL.poisson_rates["market_bid"] / ticks**2 * held[width == ticks].sum()
+        assert trades[width == ticks].sum() == pytest.approx(expected, abs=4 * expected**0.5)
+
+
+def test_reversion_holds_a_growing_queue_where_its_flows_balance():
+    """Orders outnumber cancellations 2 to 1, so a quarter must turn: (q - m) / (q + m) = 1/4."""
+    rates = dict.fromkeys(EVENTS, 0.0) | {"limit_top_bid": 20.0, "cancel_top_bid": 10.0}
+    queue = {"sizes": [6000], "weights": [1]}
+    params = {"poisson_rates": rates, "queue_reversion": 1, "sizes": "constant", "orders_per_queue": 60}
+    params["queue_sizes"] = {"top": queue, "deep": queue}
+    table = lobgym.simulate("poisson-aapl", events=100_000, seed=12, levels=1, params=params)
+    assert table["bid_size"].mean() == pytest.approx(10_000, rel=0.06)
+
+
+def test_a_wall_does_not_blow_the_spread_open():
+    market, widest = lobgym.Market("hawkes-aapl", 13), 0.0
+    for _ in range(300):
+        order = market.buy(10**6, price=market.best_bid)
+        market.advance(1)
+        market.cancel(order)
+        widest = max(widest, market.spread)
+    assert market.position > 10_000
+    assert widest < 0.2
+
+
 @pytest.mark.parametrize("name", PRESETS)
 def test_presets_are_small_and_have_no_drift(name):
     assert load_market(name).symmetric
@@ -147,6 +219,7 @@ def followers(size, paths=1500, **options):
     """Other traders' buys in the 10 ms after an own one."""
     counts = []
     model = AAPL.replace(kernels=[exponential("market_ask", "market_ask", 0.2, rate=2000)], sizes="constant")
+    model = model.replace(spread_exponent=0)  # or the weight would be divided by the spread's factor
     market = lobgym.Market(model, 0, latency=0, **options)
     ledger = market.simulator.exchange["ledger"]
     for _ in range(paths):
@@ -191,7 +264,8 @@ def test_permanent_impact_is_the_same_for_every_clip(clip, self_impact):
     times = np.arange(0, 40_000, clip) / 2000
     moves, _ = run_orders("hawkes-aapl", times, [clip] * len(times), 60, paths=150, self_impact=self_impact)
     impact, error = mean_and_error(moves)
-    assert impact == pytest.approx(40_000 * AAPL.lasting_impact(self_impact), abs=4 * error)
+    per_share = Venue(AAPL, {}).tables["impact"]["per_share"][0]
+    assert impact == pytest.approx(40_000 * per_share, abs=4 * error)
 
 
 def round_trip(market, lots, buys, sells, seconds, **options):
@@ -316,6 +390,10 @@ def test_a_queue_that_only_grows_keeps_all_its_shares():
         ({"kernels": [exponential("market_ask", "limit_top_bid", 1e5)]}, "explosive: one market_ask"),
         ({"order_sizes": AAPL.order_sizes | {"market": {"p": 1e-7}}}, "would sweep"),
         ({"spread_exponent": -1}, "spread_exponent"),
+        ({"time_of_day_by_type": {"markets": (1, 2)}}, "markets"),
+        ({"time_of_day_by_type": {"market": (1, 0)}}, "time_of_day_by_type"),
+        ({"time_of_day_by_type": {"limit_top": (1, 9)}}, "explosive.*busiest time of day"),
+        ({"refill_probability": 1.5}, "refill_probability"),
     ],
 )
 def test_bad_parameters_are_refused_by_name(params, words):

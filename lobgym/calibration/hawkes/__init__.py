@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.calibration.hawkes.baselines import ROUNDS, corrected, with_profile
+from lobgym.calibration.hawkes.baselines import ROUNDS, corrected
 from lobgym.calibration.hawkes.distributions import (
     daily_profile,
     order_size_distribution,
@@ -16,8 +16,10 @@ from lobgym.calibration.hawkes.distributions import (
 )
 from lobgym.calibration.hawkes.kernels import MAX_RADIUS, fit_kernels
 from lobgym.calibration.hawkes.max_likelihood import ITERATIONS
+from lobgym.calibration.hawkes.seasonality import with_profile, with_type_profiles
 from lobgym.calibration.hawkes.simulated_stats import SimulatedStats, by_event, mean_intensities
-from lobgym.calibration.hawkes.sufficient_stats import SufficientStats
+from lobgym.calibration.hawkes.sufficient_stats import SufficientStats, spread_factors, volatility_of
+from lobgym.calibration.hawkes.trade_counts import TradeStats
 from lobgym.calibration.source import Source
 from lobgym.errors import LobgymError, number, unknown, whole_number
 from lobgym.models import MarketLike, load_market
@@ -60,11 +62,11 @@ def fit(
     with progress_bar("Fitting", 2 * ITERATIONS + ROUNDS, source.progress) as advance:
         step = partial(advance, 1)
         first, statistics = _estimate(source, observed, method == "refined", prune, seed, step)
-        model, seen = corrected(
-            first, observed.rates, observed.mean_spread_factor(first.spread_exponent), seed, step
-        )
+        model, seen = corrected(first, observed, method == "refined", seed, step)
     provenance = {"method": method, "statistics": statistics | _comparison(model, observed, seen)}
-    return with_profile(model, daily_profile(observed)[1], seed).replace(provenance=provenance)
+    first_period, profile = daily_profile(observed)
+    model = with_type_profiles(with_profile(model, profile, seed), observed, first_period)
+    return model.replace(provenance=provenance)
 
 
 def _sufficient_stats(source: Source, sample: int) -> SufficientStats:
@@ -94,7 +96,7 @@ def _estimate(
 ) -> tuple[Hawkes, dict[str, Any]]:
     """The model before its baselines are corrected, with no intraday profile."""
     first_period, profile = daily_profile(observed)
-    shapes, rates, exponent = fit_kernels(observed, first_period, profile, refined, prune, seed, step)
+    shapes, rates, exponents = fit_kernels(observed, first_period, profile, refined, prune, seed, step)
     sizes = {name: order_size_distribution(observed.sizes[name]) for name in SIZED_TYPES}
     queues = {
         name: queue_size_distribution(observed.sizes[name] or observed.sizes["top"])
@@ -105,14 +107,17 @@ def _estimate(
         "tick_size": source.survey.tick_size,
         "price": source.survey.price,
         "lot_size": sizes["limit_top"].median,
-        "spread_exponent": exponent,
+        "spread_exponent": exponents[0],
+        "trade_spread_exponent": exponents[1],
         "orders_per_queue": int(
             np.clip(round(queues["deep"].mean / sizes["limit_top"].mean), 1, MAX_ORDERS_PER_QUEUE)
         ),
         "day_start": start * PERIOD_SECONDS,
         "start_time": start * PERIOD_SECONDS,
         "baselines": by_event(rates),
-        "poisson_rates": by_event(mean_intensities(observed.rates, observed.mean_spread_factor(exponent))),
+        "poisson_rates": by_event(
+            mean_intensities(observed.rates, spread_factors(*exponents) @ observed.spread_shares)
+        ),
         "kernels": shapes.kernels(),
         "order_sizes": sizes,
         "queue_sizes": queues,
@@ -143,6 +148,11 @@ def _comparison(model: Hawkes, observed: SufficientStats, seen: SimulatedStats) 
         )
     pairs["spread_ticks"] = observed.spread, seen.spread
     pairs["best_queue"] = model.queue_sizes["top"].mean, seen.best_queue
+    if observed.moves[1] and np.isfinite(seen.volatility):
+        pairs["volatility_60s_ticks"] = volatility_of(observed.moves), seen.volatility
+    pairs |= zip(
+        TradeStats._fields, zip(TradeStats.of(observed.trades), seen.trades, strict=True), strict=True
+    )
     return {name: {"data": rounded(real), "model": rounded(ours)} for name, (real, ours) in pairs.items()}
 
 
@@ -160,4 +170,5 @@ def _with_time_of_day(base: Model, source: Source, seed: int) -> Hawkes:
         "statistics": {"activity": [rounded(level) for level in profile]},
     }
     start = first_period * PERIOD_SECONDS
-    return with_profile(base, profile, seed).replace(day_start=start, start_time=start, provenance=provenance)
+    model = with_profile(base.replace(time_of_day_by_type={}), profile, seed)
+    return model.replace(day_start=start, start_time=start, provenance=provenance)

@@ -1,4 +1,4 @@
-"""Baseline intensities by equation 23, and their correction by simulation, with the intraday profile.
+"""Baseline intensities by equation 23, and their correction by simulation.
 
 Flooring the intensity at zero truncates inhibition, so equation 23 alone gives rates that are too high.
 """
@@ -7,42 +7,58 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lobgym.calibration.hawkes.distributions import BUSIEST_RADIUS, rounded
+from lobgym.calibration.hawkes.distributions import BUSIEST_RADIUS, order_size_distribution, rounded
 from lobgym.calibration.hawkes.simulated_stats import (
     SimulatedStats,
     by_event,
     mean_intensities,
     simulate_stats,
 )
-from lobgym.models.hawkes.parameters import CANCEL_TOP, LIMIT_INSIDE, LIMIT_TOP, MAX_ORDERS_PER_QUEUE, Hawkes
+from lobgym.calibration.hawkes.sufficient_stats import SufficientStats, spread_factors, volatility_of
+from lobgym.calibration.hawkes.trade_counts import TradeStats
+from lobgym.models.hawkes.parameters import (
+    CANCEL_TOP,
+    LIMIT_INSIDE,
+    LIMIT_TOP,
+    MARKET,
+    MAX_ORDERS_PER_QUEUE,
+    Hawkes,
+    spectral_radius,
+)
 
 ROUNDS = 40
-_EVENTS_PER_ROUND = 400_000
-_FACTORS_PER_SIDE = 7
+EVENTS_PER_ROUND = 400_000
 _MAX_DRAIN = 0.1
 _DRAIN_PER_MISS = 0.025
-_ORDERS_PER_DRAIN = 15.0
+_ORDERS_PER_MISS = 0.5
+_MAX_TILT = 1.0
+_LEAST_GAIN = 0.05
 
 
-def linear_baselines(norms: np.ndarray, rates: np.ndarray, mean_spread_factor: float) -> np.ndarray:
+def linear_baselines(norms: np.ndarray, rates: np.ndarray, mean_factors: np.ndarray) -> np.ndarray:
     """Equation 23, by type. `norms` is indexed [type, source]."""
-    intensities = mean_intensities(rates, mean_spread_factor)
+    intensities = mean_intensities(rates, mean_factors)
     return np.maximum(intensities - norms @ np.repeat(rates, 2), 0.05 * intensities)
 
 
 def corrected(
-    model: Hawkes, rates: np.ndarray, mean_spread_factor: float, seed: int, step: Callable[[], None]
+    model: Hawkes, observed: SufficientStats, extended: bool, seed: int, step: Callable[[], None]
 ) -> tuple[Hawkes, SimulatedStats]:
-    """Adjust the model until it simulates these rates, by type, and this mean spread factor.
+    """Adjust the model until it simulates the observed rates and spread, and if `extended` the trades too.
 
     Each order inside the spread follows a depleted queue, so its baseline only sets how long the spread stays
-    wide. Its rate is matched by a `drain`: more cancellations and fewer orders at the best price, and fewer
-    orders in a revealed queue. Without that a queue could grow without bound and freeze the price.
+    wide. Its rate is matched by a `drain`: more cancellations and fewer orders at the best price. Without
+    that a queue could grow without bound and freeze the price. Fewer orders in a revealed queue raise that
+    rate too, and make moves continue, so their number answers for the volatility as well.
     """
+    rates, factors = observed.rates, spread_factors(model.spread_exponent, model.trade_spread_exponent)
+    mean_factors = factors @ observed.spread_shares
     response = np.eye(len(rates)) - model.norms()[::2].reshape(len(rates), -1, 2).sum(axis=2)
-    baselines, drain, orders = np.maximum(model.base_rates()[::2], 1e-6), 0.0, model.orders_per_queue
+    response[MARKET, MARKET] += 1 / mean_factors[MARKET] - 1
+    baselines, orders = np.maximum(model.base_rates()[::2], 1e-6), float(model.orders_per_queue)
+    drain = tilt = 0.0
     for round_ in range(ROUNDS):
-        seen = simulate_stats(model, _EVENTS_PER_ROUND, seed + round_)
+        seen = simulate_stats(model, EVENTS_PER_ROUND, seed + round_)
         settling = max(round_ - ROUNDS // 2, 0)  # the later steps shrink, so that the noise averages out
         step_size = 0.8 / (1 + settling / 3)
         miss = _log_ratio(rates[LIMIT_INSIDE], seen.rates[LIMIT_INSIDE])
@@ -51,31 +67,42 @@ def corrected(
         targets[[LIMIT_TOP, CANCEL_TOP]] *= 1 - drain, 1 + drain
         changes = response @ (targets - seen.rates) / baselines
         changes[LIMIT_INSIDE] = _log_ratio(
-            seen.mean_spread_factor(model.spread_exponent) * np.exp(miss), mean_spread_factor
+            factors[LIMIT_INSIDE] @ seen.spread_shares * np.exp(miss), mean_factors[LIMIT_INSIDE]
         )
         baselines = baselines * np.exp(step_size * np.clip(changes, -1, 0.7))
-        pieces = model.orders_per_queue if settling else round(orders * np.exp(-_ORDERS_PER_DRAIN * drain))
-        pieces = min(max(pieces, 1), MAX_ORDERS_PER_QUEUE)
-        model = model.replace(baselines=by_event(baselines), orders_per_queue=pieces)
+        if settling < ROUNDS // 4:  # it is a whole number, so the rest must settle after it
+            calm = np.nan_to_num(_log_ratio(volatility_of(observed.moves), seen.volatility))
+            orders = np.clip(
+                orders * np.exp(-step_size * _ORDERS_PER_MISS * (miss + calm)), 1, MAX_ORDERS_PER_QUEUE
+            )
+        model = model.replace(baselines=by_event(baselines), orders_per_queue=round(orders))
+        if extended:
+            wanted = TradeStats.of(observed.trades)
+            tilt = np.clip(
+                tilt + step_size * _log_ratio(seen.trades.trade_size, wanted.trade_size), 0, _MAX_TILT
+            )
+            sizes = {"market": order_size_distribution(observed.sizes["market"], tilt)}
+            model = _extended(model.replace(order_sizes=model.order_sizes | sizes), seen, wanted, step_size)
         step()
-    return model, simulate_stats(model, 4 * _EVENTS_PER_ROUND, seed + ROUNDS)
+    return model, simulate_stats(model, 4 * EVENTS_PER_ROUND, seed + ROUNDS)
 
 
-def with_profile(model: Hawkes, profile: np.ndarray, seed: int) -> Hawkes:
-    """The model with this relative activity in each half hour, as far as stability allows."""
-    if not len(profile):
-        return model
-    lowest, highest = max(min(profile.min(), 0.9), 0.01), min(max(profile.max(), 1.1), 100)
-    highest = max(min(highest, BUSIEST_RADIUS / max(model.radius, 1e-9)), 1)
-    tried = np.append(
-        np.geomspace(lowest, 1, _FACTORS_PER_SIDE)[:-1], np.geomspace(1, highest, _FACTORS_PER_SIDE)
-    )
-    rates = [
-        simulate_stats(model.replace(time_of_day=(one,)), _EVENTS_PER_ROUND, seed).rates.sum()
-        for one in tried
-    ]
-    activity = np.maximum.accumulate(np.divide(rates, rates[_FACTORS_PER_SIDE - 1]))
-    return model.replace(time_of_day=[rounded(one) for one in np.interp(profile, activity, tried)])
+def _extended(model: Hawkes, seen: SimulatedStats, wanted: TradeStats, step_size: float) -> Hawkes:
+    """A step toward the data in each parameter that the paper does not have, by the figure that it moves."""
+    queue, ours = model.queue_sizes["top"].mean, seen.trades
+    misses = {
+        "queue_reversion": (model.queue_reversion + _LEAST_GAIN) * _log_ratio(seen.best_queue, queue),
+        "short_queue_probability": 2 * (wanted.short_queue_share - ours.short_queue_share),
+        "refill_probability": wanted.refill_share - ours.refill_share,
+    }
+    changes = {name: np.clip(getattr(model, name) + step_size * miss, 0, 1) for name, miss in misses.items()}
+    size = model.clearing_size + step_size * queue * (wanted.clearing_share - ours.clearing_share)
+    changes["clearing_size"] = max(size, 0)
+    changes = {name: rounded(value) for name, value in changes.items()}
+    # Refills excite, so a model near the edge of stability gets no more of them.
+    if spectral_radius(model.offspring(refill_probability=changes["refill_probability"])) > BUSIEST_RADIUS:
+        del changes["refill_probability"]
+    return model.replace(**changes)
 
 
 def _log_ratio(above: float, below: float) -> float:

@@ -1,13 +1,20 @@
-"""Estimates that need no kernels: size distributions, the spread exponent and the intraday profile."""
+"""Estimates that need no kernels: size distributions, the spread exponents and the intraday profile."""
 
 from collections import Counter
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import xlogy
 
 from lobgym.calibration.hawkes.sufficient_stats import SufficientStats, spread_factors
 from lobgym.models.base import SizeDistribution
-from lobgym.models.hawkes.parameters import PERIOD_SECONDS, SpikedGeometric
+from lobgym.models.hawkes.parameters import (
+    LIMIT_INSIDE,
+    MARKET,
+    MAX_TRADE_EXPONENT,
+    PERIOD_SECONDS,
+    SpikedGeometric,
+)
 
 _PAPER_SPIKES = (1, 10, 50, 100, 200, 500)
 _SPIKE_SHARE = 0.02  # any other size this common is a round lot of that market
@@ -17,10 +24,13 @@ _FEWEST_PERIODS = 4
 BUSIEST_RADIUS = 0.98
 
 
-def order_size_distribution(counts: Counter[int]) -> SpikedGeometric:
-    """Maximum likelihood, by expectation-maximisation. The fitted mean equals the sample mean."""
+def order_size_distribution(counts: Counter[int], tilt: float = 0.0) -> SpikedGeometric:
+    """Maximum likelihood, by expectation-maximisation. The fitted mean equals the sample mean, in which each
+    size has the weight exp(-tilt × size / mean size)."""
     sizes = np.clip(list(counts), 1, 10**8)
     shares = np.array(list(counts.values())) / counts.total()
+    shares *= np.exp(-np.minimum(tilt * sizes / (shares @ sizes), 100))
+    shares /= shares.sum()
     common = [size for size, n in counts.most_common(_MOST_OTHER_SPIKES) if n > _SPIKE_SHARE * counts.total()]
     spiked = np.isin(sizes, [*_PAPER_SPIKES, *common])
     smooth = np.where(spiked, shares / 2, shares)
@@ -37,18 +47,22 @@ def queue_size_distribution(seconds: Counter[int]) -> SizeDistribution:
     return SizeDistribution.of(np.minimum(list(seconds), 10**8), list(seconds.values()))
 
 
-def spread_exponent(events: np.ndarray, exposure: np.ndarray) -> float:
-    """Maximum likelihood from the orders inside the spread and the exposure to them, both by spread.
+def spread_exponents(events: np.ndarray, exposure: np.ndarray, trades_too: bool) -> tuple[float, float]:
+    """Those of orders inside the spread and of market orders, by maximum likelihood.
 
-    A weak prior at the paper's value decides where the spread is hardly ever wider than two ticks.
+    The events and the exposure to them are [type, spread]. A weak prior at the paper's value decides where
+    the spread hardly varies.
     """
 
-    def loss(exponent: float) -> float:
-        factors = spread_factors(exponent)
-        fit = events[2:] @ np.log(factors[2:]) - events[2:].sum() * np.log(exposure @ factors + 1e-300)
-        return float((exponent - _PAPER_EXPONENT) ** 2 - fit)
+    def best(kind: int, paper: float, largest: float) -> float:
+        def loss(exponent: float) -> float:
+            factors, counts = spread_factors(exponent, exponent)[kind], events[kind]
+            fit = xlogy(counts, factors).sum() - counts.sum() * np.log(exposure[kind] @ factors + 1e-300)
+            return float((exponent - paper) ** 2 - fit)
 
-    return rounded(minimize_scalar(loss, bounds=(0, 3), method="bounded").x)
+        return round(minimize_scalar(loss, bounds=(0, largest), method="bounded").x, 4)
+
+    return best(LIMIT_INSIDE, _PAPER_EXPONENT, 3), best(MARKET, 0, MAX_TRADE_EXPONENT) if trades_too else 0.0
 
 
 def daily_profile(observed: SufficientStats) -> tuple[int, np.ndarray]:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from lobgym.calibration.hawkes.points import Points
+from lobgym.calibration.hawkes.points import GROUPS, Points
 from lobgym.calibration.hawkes.shapes import SPEEDS, TAILS, Shapes
-from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, LIMIT_INSIDE, MIRRORED, TYPES
+from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, MIRRORED, TYPES
 
 LAGS = np.append(np.arange(3) * 2e-5, np.geomspace(6e-5, CUTOFF_SECONDS, 13))
 _BINS = len(LAGS) - 1
@@ -16,17 +16,17 @@ _CHUNK = 20_000
 
 
 def point_estimates(
-    points: Points, weights: np.ndarray, inside_weights: np.ndarray, largest_norm: float
+    points: Points, weights: np.ndarray, largest_norm: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each kernel's integral over each bin of `LAGS` and its variance, as [type, source, bin].
 
-    The weights are each point's seconds times the factors on the intensity there. A kernel keeps one sign,
-    and an exciting one has a norm of at most `largest_norm` (equation 21).
+    The weights are each point's seconds times the factors on the intensity there, by group. A kernel keeps
+    one sign, and an exciting one has a norm of at most `largest_norm` (equation 21).
     """
-    grams, sums, squares = _moments(points, weights, inside_weights)
+    grams, sums, squares = _moments(points, weights)
     masses, variances = np.zeros((2, len(TYPES), len(EVENTS), _BINS))
     for kind in range(len(TYPES)):
-        gram = grams[int(kind == LIMIT_INSIDE)]
+        gram = grams[GROUPS[kind]]
         scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
         correlation = gram / np.outer(scale, scale) + 1e-6 * np.eye(_COLUMNS)
         target = sums[kind] / scale
@@ -62,7 +62,7 @@ def _by_source(columns: np.ndarray) -> np.ndarray:
     return columns[:-1].reshape(-1, _BINS)
 
 
-def _moments(points: Points, *weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _moments(points: Points, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The columns' products integrated over time, and their sums and squares over each type's events."""
     is_event = points.event >= 0
     times = points.time[is_event]

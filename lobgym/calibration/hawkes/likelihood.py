@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from lobgym.calibration.hawkes.points import Points
+from lobgym.calibration.hawkes.points import GROUPS, Points
 from lobgym.calibration.hawkes.shapes import Shapes, both_sides, folded
 from lobgym.engine.compile.jit import entry
 from lobgym.engine.compile.simd import WIDTH, at_least, at_most, lane, load, power_of_two, store
-from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, LIMIT_INSIDE
+from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, LIMIT_INSIDE, MARKET
 
 _DECAYS = 12
 _RATES = np.geomspace(0.7, 2e5, _DECAYS)
@@ -22,21 +22,19 @@ class Likelihood:
     """Where an intensity is below a tenth of its mean, a least-squares loss replaces the logarithm. It is
     also unbiased, and stays finite at an observed event to which the model gives zero intensity."""
 
-    def __init__(self, points: Points, weights: np.ndarray, inside_weights: np.ndarray) -> None:
+    def __init__(self, points: Points, weights: np.ndarray) -> None:
         self._events = points.event
         self._gaps = np.diff(points.time, prepend=0.0).astype(np.float32)
-        self._weights = np.stack([weights, inside_weights], axis=1).astype(np.float32)
-        self._residuals = np.zeros((len(weights), WIDTH), np.float32)
+        self._weights = np.ascontiguousarray(weights.T, np.float32)
+        self._residuals = np.zeros((len(points.time), WIDTH), np.float32)
         self.counts = np.bincount(points.event[points.event >= 0] // 2, minlength=_EVENTS // 2) + 1.0
         """Of each type, on both sides together."""
-        is_inside = np.arange(_EVENTS // 2) == LIMIT_INSIDE
-        self.exposure = 2 * np.where(is_inside, inside_weights.sum(), weights.sum()) + 1e-6
+        self.exposure = 2 * weights.sum(axis=1)[GROUPS] + 1e-6
         softness = np.repeat(_SOFTNESS * self.counts / self.exposure, 2)
-        self._constants = _rows(
-            -_RATES / math.log(2), softness, 1 / softness, np.repeat(~is_inside, 2), np.repeat(is_inside, 2)
-        )
-        self.inside_intensity = np.zeros(len(weights))
-        """At the last call: each point's intensity inside the spread, before any factor."""
+        members = np.eye(len(weights))[:, np.repeat(GROUPS, 2)]
+        self._constants = _rows(-_RATES / math.log(2), softness, 1 / softness, *members)
+        self.intensities = np.zeros((len(points.time), 2))
+        """At the last call: of market orders and inside the spread at each point, before any factor."""
 
     def __call__(
         self, baselines: np.ndarray, heights: np.ndarray
@@ -48,7 +46,7 @@ class Likelihood:
         base = _rows(np.repeat(baselines, 2))
         totals, by_jump = np.zeros((2, _EVENTS)), np.zeros_like(jumps)
         state, later = np.zeros((2, _DECAYS + 1, WIDTH), np.float32)
-        entry(_forward)(*shared, self._weights, base, jumps, state, totals, self.inside_intensity)
+        entry(_forward)(*shared, self._weights, base, jumps, state, totals, self.intensities)
         entry(_backward)(*shared, later, by_jump)
         losses, slopes = totals.reshape(2, -1, 2).sum(axis=2)
         return losses, slopes, folded(by_jump[:, :, :_EVENTS].transpose(2, 0, 1).astype(float))
@@ -73,7 +71,7 @@ def _forward(
     jumps: np.ndarray,
     state: np.ndarray,
     totals: np.ndarray,
-    inside: np.ndarray,
+    intensities: np.ndarray,
 ) -> None:
     """Sums each event's loss and its slope by the baseline in `totals`, and leaves the loss's derivative by
     each intensity at each point in `residuals`. The last row of `state` is scratch."""
@@ -85,9 +83,11 @@ def _forward(
             store(state, k, load(state, k) * lane(decay, k) + 1e-12)
             intensity = intensity + load(state, k)
         floored = at_least(intensity, 0.0)
-        inside[point] = lane(floored, 2 * LIMIT_INSIDE) + lane(floored, 2 * LIMIT_INSIDE + 1)
+        intensities[point, 0] = lane(floored, 2 * MARKET) + lane(floored, 2 * MARKET + 1)
+        intensities[point, 1] = lane(floored, 2 * LIMIT_INSIDE) + lane(floored, 2 * LIMIT_INSIDE + 1)
         ramp = at_most(floored * load(constants, 2), 1.0)
-        residual = ramp * (load(constants, 3) * weights[point, 0] + load(constants, 4) * weights[point, 1])
+        exposure = load(constants, 3) * weights[point, 0] + load(constants, 4) * weights[point, 1]
+        residual = ramp * (exposure + load(constants, 5) * weights[point, 2])
         store(residuals, point, residual)
         store(state, _DECAYS, residual * (floored + ramp * softness * -0.5))
         if event >= 0:

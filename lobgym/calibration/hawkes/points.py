@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lobgym.calibration.hawkes.sufficient_stats import NO_EVENT, Block, period_of
-from lobgym.models.hawkes.parameters import CUTOFF_SECONDS
+from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, MARKET, TYPES
 
+GROUPS = np.maximum(np.arange(len(TYPES)) - MARKET + 1, 0)
+"""Of types whose intensities have one factor: those that resize a queue, market orders, those inside."""
 _FINEST_SECONDS = 1e-5
 _LOG_STEP = 1.6
 

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lobgym.data.statistics import ticks_behind_best
+from lobgym.calibration.hawkes.trade_counts import count_rows
+from lobgym.data.statistics import summary, ticks_behind_best
 from lobgym.data.table import depth_of, group_trades, level_names, tick_size_of
 from lobgym.models.hawkes.parameters import (
     CANCEL_DEEP,
@@ -24,6 +26,7 @@ from lobgym.models.hawkes.parameters import (
 
 NO_EVENT = -1
 WIDEST_SPREAD = 64
+VOLATILITY_SECONDS = 60
 _BLOCK_ROWS = 25_000
 
 
@@ -69,14 +72,27 @@ def period_of(time: np.ndarray) -> np.ndarray:
     return (time // PERIOD_SECONDS).astype(int) % MAX_PERIODS
 
 
+def _by_period(time: np.ndarray, column: np.ndarray, columns: int, weights: Any = None) -> np.ndarray:
+    return np.bincount(period_of(time) * columns + column, weights, MAX_PERIODS * columns).reshape(
+        -1, columns
+    )
+
+
 @dataclass
 class SufficientStats:
     events: np.ndarray
     """Counts, in the order of `EVENTS`."""
-    period_events: np.ndarray
+    period_types: np.ndarray
+    """Counts, by half hour since midnight and by type."""
     period_seconds: np.ndarray
-    inside_by_spread: np.ndarray
-    seconds_by_spread: np.ndarray
+    period_spreads: np.ndarray
+    """Seconds, by the half hour in which they began and by spread."""
+    by_spread: np.ndarray
+    """Counts, by type and by the spread before the event."""
+    moves: np.ndarray
+    """The sum of the mid's squared moves over `VOLATILITY_SECONDS`, in ticks, and their weight."""
+    trades: np.ndarray
+    """The totals behind `TradeStats`."""
     sizes: dict[str, Counter[int]]
     """Orders by type and size, and seconds by "top" or "deep" and the queue's size."""
     blocks: list[Block]
@@ -99,10 +115,12 @@ class SufficientStats:
         ]
         return cls(
             events=np.bincount(event[event != NO_EVENT], minlength=len(EVENTS)),
-            period_events=np.bincount(period_of(time[event != NO_EVENT]), minlength=MAX_PERIODS),
+            period_types=_by_period(time[event != NO_EVENT], event[event != NO_EVENT] // 2, len(TYPES)),
             period_seconds=_seconds_by_period(time),
-            inside_by_spread=np.bincount(before[event // 2 == LIMIT_INSIDE], minlength=WIDEST_SPREAD + 1),
-            seconds_by_spread=np.bincount(spread, held, WIDEST_SPREAD + 1),
+            by_spread=count_by_spread(event, before),
+            period_spreads=_by_period(time, spread, WIDEST_SPREAD + 1, held),
+            moves=_moves(session),
+            trades=count_rows(event, time, size, table[["bid_size", "ask_size"]].to_numpy(float)),
             sizes=sizes | _queues(table, held, tick_size),
             blocks=_at_most(blocks, sample),
         )
@@ -120,6 +138,14 @@ class SufficientStats:
         return float(self.period_seconds.sum())
 
     @property
+    def period_events(self) -> np.ndarray:
+        return self.period_types.sum(axis=1)
+
+    @property
+    def seconds_by_spread(self) -> np.ndarray:
+        return self.period_spreads.sum(axis=0)
+
+    @property
     def rates(self) -> np.ndarray:
         """Events per second on one side, by type."""
         return self.events.reshape(-1, 2).mean(axis=1) / self.seconds
@@ -128,14 +154,34 @@ class SufficientStats:
     def spread(self) -> float:
         return float(np.average(np.arange(WIDEST_SPREAD + 1), weights=self.seconds_by_spread))
 
-    def mean_spread_factor(self, exponent: float) -> float:
-        """The mean over time of (spread - 1)^exponent."""
-        return float(self.seconds_by_spread @ spread_factors(exponent) / self.seconds)
+    @property
+    def spread_shares(self) -> np.ndarray:
+        """The share of time at each spread."""
+        return self.seconds_by_spread / self.seconds
 
 
-def spread_factors(exponent: float) -> np.ndarray:
-    """The factor on the intensity inside the spread, by spread."""
-    return np.append([0.0, 0.0], np.arange(1, WIDEST_SPREAD) ** float(exponent))
+def count_by_spread(event: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    kinds = range(len(TYPES))
+    return np.array([np.bincount(spread[event // 2 == kind], minlength=WIDEST_SPREAD + 1) for kind in kinds])
+
+
+def spread_factors(spread_exponent: float, trade_spread_exponent: float) -> np.ndarray:
+    """[type, spread]: the factor on an intensity."""
+    factors, spreads = np.ones((len(TYPES), WIDEST_SPREAD + 1)), np.arange(1.0, WIDEST_SPREAD + 1)
+    factors[LIMIT_INSIDE] = np.append([0.0, 0.0], spreads[:-1] ** spread_exponent)
+    factors[MARKET, 1:] = spreads**-trade_spread_exponent
+    return factors
+
+
+def _moves(session: pd.DataFrame) -> np.ndarray:
+    figures = summary(session)
+    variance = figures[f"volatility_{VOLATILITY_SECONDS}s_ticks"] ** 2
+    return np.array([variance, 1]) * figures["seconds"] if np.isfinite(variance) else np.zeros(2)
+
+
+def volatility_of(moves: np.ndarray) -> float:
+    """NaN if nothing was measured."""
+    return float(np.sqrt(moves[0] / moves[1])) if moves[1] else np.nan
 
 
 def _queues(table: pd.DataFrame, held: np.ndarray, tick_size: float) -> dict[str, Counter[int]]:

@@ -29,23 +29,35 @@ BOUND = DECAYS  # its first DECAYS lanes are for events in the book, the others 
 ROWS = DECAYS + 1
 FIRST_INSIDE, EVENT_COUNT = 2 * LIMIT_INSIDE, len(EVENTS)
 TABLED_SPREADS = 32
+LAGS = 12
 _NEVER_SUBNORMAL = 1e-12
 
+PERIOD = np.dtype(
+    [
+        ("common", "f8"),  # the factor on all events
+        ("in_book", "f4", (2, WIDTH)),  # those events' own factors; then the largest, in the bound's lanes
+        ("inside", "f4", (2, WIDTH)),
+        ("base_in_book", "f8"),  # the sum of their baselines, times their own factors
+        ("base_inside", "f8"),
+        ("amplification", "f8"),  # by what fraction cascades are longer than at a factor of 1
+    ],
+    align=True,
+)
 INTENSITY_TABLES = [
     ("jumps", "f4", (EVENT_COUNT, ROWS, WIDTH)),
     ("baselines", "f4", (WIDTH,)),
     ("halvings", "f4", (WIDTH,)),  # minus the halvings per second of each lane of the bound
     ("lifetimes", "f4", (WIDTH,)),
-    ("in_book", "f4", (2, WIDTH)),  # 1 in the lanes of those events; then in their lanes of the bound
-    ("inside", "f4", (2, WIDTH)),
-    ("base_in_book", "f8"),
-    ("base_inside", "f8"),
+    ("trades", "f4", (1, WIDTH)),  # 1 in the lanes of market orders
+    ("lag_decays", "f4", (LAGS, WIDTH)),  # a quadrature over the time to come: of each exponential, by lag
+    ("lag_seconds", "f4", (LAGS,)),
     ("spread_exponent", "f8"),
+    ("trade_spread_exponent", "f8"),
     ("largest_spread_factor", "f8"),
     ("spread_factors", "f8", (TABLED_SPREADS,)),
     ("day_start", "f8"),  # on the market's clock
     ("periods", "i8"),
-    ("time_of_day", "f8", (MAX_PERIODS,)),
+    ("time_of_day", PERIOD, (MAX_PERIODS,)),
 ]
 INTENSITY_MEMORY = [
     ("excitation", "f4", (ROWS, WIDTH)),  # at exchange.memory_time
@@ -53,9 +65,9 @@ INTENSITY_MEMORY = [
     ("base_rate", "f8"),  # of the bound, gains included
     ("base_gap", "f8"),
     ("wait", "f8"),  # until the pending candidate, finer than the clock can tell
-    ("period_factor", "f8"),
+    ("period", "i8"),
     ("period_end", "f8"),
-    ("own_weights", "f8", (EVENT_COUNT,)),  # of own events that are not yet in the excitation
+    ("pending", "f4", (1, WIDTH)),  # scratch space for `count_pending`
 ]
 
 
@@ -118,30 +130,51 @@ def set_gains(memory: Record, tables: Record, spread: int) -> None:
         openness = tables.spread_factors[spread]
     else:
         openness = (spread - 1.0) ** tables.spread_exponent
-    factor = memory.period_factor
-    inside = factor * min(openness, tables.largest_spread_factor)
+    period = tables.time_of_day[memory.period]
+    inside = period.common * min(openness, tables.largest_spread_factor)
     for row in range(2):
-        store(memory.gains, row, load(tables.in_book, row) * factor + load(tables.inside, row) * inside)
-    memory.base_rate = factor * tables.base_in_book + inside * tables.base_inside
+        store(
+            memory.gains, row, load(period.in_book, row) * period.common + load(period.inside, row) * inside
+        )
+    if tables.trade_spread_exponent > 0.0 and spread > 1:  # the bound still holds, as this only lowers a rate
+        lost = float(spread) ** -tables.trade_spread_exponent - 1.0
+        store(memory.gains, 0, load(memory.gains, 0) * (load(tables.trades, 0) * lost + 1.0))
+    memory.base_rate = period.common * period.base_in_book + inside * period.base_inside
     memory.base_gap = 1.0 / memory.base_rate
 
 
-@inline
-def interrupt(state: Record) -> None:
-    """The intensities change between events. A candidate has no memory, so a `renew` now takes its place."""
-    state.memory.wait = state.exchange.time - state.exchange.memory_time
-    state.memory.period_end, state.exchange.next_time = -math.inf, state.exchange.time
+@jit
+def interrupt(state: Record, tables: Record, event: int, weight: float) -> None:
+    """Excite between events; a weight of -1 takes an event back. The pending candidate has no memory, so a
+    `renew` now takes its place."""
+    exchange, memory = state.exchange, state.memory
+    fade(memory, tables, exchange.time - exchange.memory_time)
+    excite(memory, tables, event, weight)
+    store(memory.excitation, BOUND, at_least(load(memory.excitation, BOUND), _NEVER_SUBNORMAL))
+    exchange.memory_time = exchange.next_time = exchange.time
+    memory.wait, memory.period_end = 0.0, -math.inf
+
+
+@jit
+def count_pending(memory: Record, tables: Record, seconds: float) -> None:
+    """Write to `memory.pending` how many events the excitation has yet to add directly, `seconds` after it
+    was stored. Inhibition takes away no more than the floor at zero lets it. The spread is left out."""
+    base, faded = load(tables.baselines, 0), power_of_two(load(tables.halvings, 0) * seconds)
+    pending = base * 0.0
+    for lag in range(LAGS):
+        decay, intensities = load(tables.lag_decays, lag) * faded, base
+        for row in range(DECAYS):
+            intensities = intensities + load(memory.excitation, row) * lane(decay, row)
+        pending = pending + (at_least(intensities, 0.0) + base * -1.0) * tables.lag_seconds[lag]
+    period = tables.time_of_day[memory.period]
+    store(memory.pending, 0, pending * period.common * (load(period.in_book, 0) + load(period.inside, 0)))
 
 
 @jit
 def renew(memory: Record, tables: Record, time: float) -> None:
-    """Take up own events, and the half hour of `time`. The warm-up is spent in that of time 0."""
-    for event in range(EVENT_COUNT):
-        if memory.own_weights[event]:
-            excite(memory, tables, event, memory.own_weights[event])
-            memory.own_weights[event] = 0.0
+    """Take up the half hour of `time`. The warm-up is spent in that of time 0."""
     elapsed = (max(time, 0.0) - tables.day_start + 1e-6) / PERIOD_SECONDS
     period = int(min(max(elapsed, 0.0), tables.periods - 1.0))
-    memory.period_factor = tables.time_of_day[period]
+    memory.period = period
     last = period == tables.periods - 1
     memory.period_end = math.inf if last else tables.day_start + (period + 1) * PERIOD_SECONDS

@@ -1,11 +1,10 @@
 """How own orders excite the compound Hawkes model."""
 
-from typing import Any
+import numpy as np
 
 from lobgym.engine.compile.jit import jit
-from lobgym.engine.rng import Record
+from lobgym.engine.rng import Record, uniform
 from lobgym.engine.state import ADD, ASK, BID, TRADE
-from lobgym.models.hawkes.exponentials import DECAYS
 from lobgym.models.hawkes.intensity import interrupt
 from lobgym.models.hawkes.parameters import CANCEL_TOP, LIMIT_INSIDE, LIMIT_TOP, MARKET
 from lobgym.models.hawkes.queues import follow, shift_queues
@@ -13,40 +12,32 @@ from lobgym.models.hawkes.queues import follow, shift_queues
 
 @jit
 def on_own_fill(state: Record, tables: Record, shares: int, ticks: int) -> None:
-    """Fills excite as market orders do, by their size. Orders and cancellations cost nothing, so any push
-    that they gave the price could be repeated without limit."""
+    """Shares taken excite as market orders do, by their number. A passive fill does not, as the order that
+    caused it already has. Orders and cancellations cost nothing, so any push that they gave the price could
+    be repeated without limit."""
     exchange, memory = state.exchange, state.memory
-    spread = memory.top[BID] + memory.top[ASK]
+    before, hit = memory.top[BID] + memory.top[ASK], int(shares > 0)
     shift_queues(memory, ticks)
     for side in range(2):
         follow(state, side, tables.orders_per_queue)
-    weight = 0.0
-    if exchange.rules.self_impact:
+    spread, weight = memory.top[BID] + memory.top[ASK], 0.0
+    taken, memory.own_taken = exchange.ledger.taken - memory.own_taken, exchange.ledger.taken
+    if taken == 0 and ticks == 0 and spread > before:
+        # An own order absorbed the whole of a new order inside the spread. Nobody saw that order rest, so it
+        # excites nothing: such orders would feed one another, and a wall would blow the spread open.
+        exchange.last_move = memory.move_before_inside
+        interrupt(state, tables, 2 * LIMIT_INSIDE + hit, -1.0)
+        return
+    if exchange.rules.self_impact and taken > 0:
         used = max(memory.own_weight_clock - exchange.time, 0.0)
-        weight = max(min(abs(shares) / tables.mean_trade, (1.0 - used) * tables.own_weight_limit), 0.0)
+        weight = max(min(taken / tables.mean_trade, (1.0 - used) * tables.own_weight_limit), 0.0)
         memory.own_weight_clock = exchange.time + used + weight / tables.own_weight_limit
-        memory.own_weights[2 * MARKET + (shares > 0)] += weight
-    if weight > 0.0 or memory.top[BID] + memory.top[ASK] != spread:
-        interrupt(state)
-
-
-@jit
-def pressure(state: Record, tables: Record) -> Any:
-    """The buys less the sells that past events have yet to set off directly, over those of one buy."""
-    exchange, memory = state.exchange, state.memory
-    sells, buys = 2 * MARKET + BID, 2 * MARKET + ASK
-    total = one_buy = 0.0
-    for row in range(DECAYS):
-        faded = 2.0 ** (tables.halvings[row] * (exchange.time - exchange.memory_time))
-        total += (
-            (memory.excitation[row, buys] - memory.excitation[row, sells]) * faded * tables.lifetimes[row]
-        )
-        one_buy += (tables.jumps[buys, row, buys] - tables.jumps[buys, row, sells]) * tables.lifetimes[row]
-    return (
-        (total / one_buy if abs(one_buy) > 1e-3 else 0.0)
-        + memory.own_weights[buys]
-        - memory.own_weights[sells]
-    )
+        # A wide spread multiplies excitation, which would decide from which side a sweep's whole gap closes.
+        weight /= max(spread - 1.0, 1.0) ** tables.spread_exponent
+        # Whole events, rounded at random: the microprice knows their effect, and not that of a fraction.
+        weight = np.floor(weight + uniform(exchange.agent_rng))
+    if weight > 0.0 or spread != before:
+        interrupt(state, tables, 2 * MARKET + hit, weight)
 
 
 @jit
@@ -59,5 +50,4 @@ def on_own_order(state: Record, tables: Record, kind: int, side: int, distance: 
     excites = exchange.rules.self_impact and distance <= 1
     follow(state, side, tables.orders_per_queue)
     if excites or memory.top[side] != top:
-        memory.own_weights[2 * event + side] += excites
-        interrupt(state)
+        interrupt(state, tables, 2 * event + side, 1.0 * excites)

@@ -1,7 +1,7 @@
 """The compound Hawkes model's parameters.
 
-Event i arrives at the rate f(t) · max(0, baseline_i + Σ kernel_ji(time since each past event j)), where f
-is the time of day. Orders inside the spread are further multiplied by (spread - 1)^spread_exponent.
+Event i arrives at the rate f_i(t) · max(0, baseline_i + Σ kernel_ji(time since each past event j)), where
+f_i is the time of day. Orders inside the spread are further multiplied by (spread - 1)^spread_exponent.
 """
 
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from lobgym.errors import unknown
-from lobgym.models.base import Model, SizeDistribution
+from lobgym.models.base import Model, Probability, SizeDistribution
 from lobgym.settings import Checked
 
 TYPES = ("limit_top", "limit_deep", "cancel_top", "cancel_deep", "market", "limit_inside")
@@ -23,12 +23,14 @@ CUTOFF_SECONDS = 10.0
 PERIOD_SECONDS = 1800.0
 MAX_PERIODS = 48
 MAX_SPIKES = 15
+MAX_TRADE_EXPONENT = 8
 MAX_ORDERS_PER_QUEUE = 100
 _OWN_CASCADE, _LARGEST_CASCADE = 32, 10_000  # events
 _LARGEST_SWEEP = 1000  # queues
 
 Rate = Annotated[float, Field(ge=0, le=1e5)]
 Size = Annotated[int, Field(ge=1, le=10**8)]
+Profile = Annotated[tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...], Field(max_length=MAX_PERIODS)]
 
 
 class Kernel(Checked):
@@ -102,8 +104,23 @@ class Hawkes(Model):
     spread_exponent: Annotated[float, Field(ge=0, le=4)]
     orders_per_queue: Annotated[int, Field(ge=1, le=MAX_ORDERS_PER_QUEUE)] = 5
     """Into about how many orders a newly revealed queue is split."""
-    time_of_day: tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...] = Field((), max_length=MAX_PERIODS)
+    trade_spread_exponent: Annotated[float, Field(ge=0, le=MAX_TRADE_EXPONENT)] = 0.0
+    """The intensity of market orders is divided by the spread to this power."""
+    queue_reversion: Probability = 0.0
+    """An order or cancellation that would take a best queue of q shares further from its mean m does the
+    opposite, with this probability times |q - m| / (q + m)."""
+    clearing_size: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    """A market order takes exactly the best queue, of q shares, with probability
+    exp(-(q / clearing_size)²)."""
+    short_queue_probability: Probability = 0.0
+    """That a market order which no event set off goes to the shorter best queue, whatever its drawn side."""
+    refill_probability: Probability = 0.0
+    """That a trade which empties a queue is followed at once by an order inside the spread on its taker's
+    side."""
+    time_of_day: Profile = ()
     """The factor f for each half hour from `day_start`. The first and last also serve outside that span."""
+    time_of_day_by_type: dict[str, Profile] = Field({})
+    """Further factors for some types of event, by half hour in the same way."""
     day_start: Annotated[float, Field(ge=0, le=86_400)] = 34_200.0
     start_time: Annotated[float, Field(ge=0, le=86_400)] = 34_200.0
     """The time of day at which an episode starts. Both are in seconds after midnight."""
@@ -125,6 +142,9 @@ class Hawkes(Model):
                     raise unknown(f"key of {name}", key, needed)
             if missing := [key for key in needed if key not in getattr(self, name)]:
                 raise ValueError(f"{name} lacks {', '.join(missing)}")
+        for name in self.time_of_day_by_type:
+            if name not in TYPES:
+                raise unknown("key of time_of_day_by_type", name, TYPES)
         if self.base_rates()[: 2 * LIMIT_INSIDE].sum() < 1e-6:
             name = "baselines" if self.arrivals == "hawkes" else "poisson_rates"
             raise ValueError(f"{name} are all 0 at a spread of one tick, so nothing could ever happen")
@@ -140,14 +160,15 @@ class Hawkes(Model):
 
     @model_validator(mode="after")
     def _is_stable(self) -> Self:
-        radius = self.radius * max(self.time_of_day, default=1.0)
+        offspring = self.offspring(self.period_factors())
+        radius = spectral_radius(offspring)
         if radius >= 1:
-            peak = " at the busiest time of day" if self.time_of_day else ""
+            peak = " at the busiest time of day" if self.time_of_day or self.time_of_day_by_type else ""
             raise ValueError(
                 f"the Hawkes process is explosive: its exciting kernels have a spectral radius of "
                 f"{radius:.3g}{peak}, which must be below 1. Scale the kernels' alpha down."
             )
-        cascades = self._cascades(max(self.time_of_day, default=1.0))
+        cascades = _cascades(offspring).max(axis=0)
         if cascades.max() > _LARGEST_CASCADE:
             raise ValueError(
                 f"the Hawkes process is all but explosive: one {EVENTS[cascades.argmax()]} sets off "
@@ -170,10 +191,29 @@ class Hawkes(Model):
                 norms[EVENTS.index(kernel.target), EVENTS.index(kernel.source)] += kernel.integral()
         return norms
 
+    def period_factors(self) -> np.ndarray:
+        """[half hour, event]: the time of day."""
+        profiles = self.profiles()
+        return np.repeat(profiles[:, :1] * profiles[:, 1:], 2, axis=1)
+
+    def profiles(self) -> np.ndarray:
+        """By half hour: the common factor, then each type's own."""
+        given = [self.time_of_day, *(self.time_of_day_by_type.get(name, ()) for name in TYPES)]
+        profiles = [profile or (1.0,) for profile in given]
+        periods = max(map(len, profiles))
+        return np.array([profile + profile[-1:] * (periods - len(profile)) for profile in profiles]).T
+
+    def offspring(self, factors: Any = 1.0, refill_probability: float | None = None) -> np.ndarray:
+        """[..., target, source]: the most events that one sets off directly, at these factors by target."""
+        offspring = np.expand_dims(factors, -1) * self.norms(exciting_only=True)
+        refills = self.refill_probability if refill_probability is None else refill_probability
+        offspring[..., 2 * LIMIT_INSIDE :, 2 * MARKET : 2 * LIMIT_INSIDE] += refills * (1 - np.eye(2))
+        return offspring
+
     @property
     def radius(self) -> float:
         """The spectral radius of the exciting kernels. Inhibition is floored, so it cannot be counted on."""
-        return spectral_radius(self.norms(exciting_only=True))
+        return spectral_radius(self.offspring())
 
     @property
     def excited_share(self) -> float:
@@ -187,12 +227,20 @@ class Hawkes(Model):
 
         With no limit, a sweep would call up enough followers to carry the price on, and could sell to them.
         """
-        cascade = self._cascades(1.0)[2 * MARKET : 2 * MARKET + 2].max()
+        cascade = _cascades(self.offspring())[2 * MARKET : 2 * MARKET + 2].max()
         return _OWN_CASCADE / float(np.clip(cascade, 1, _OWN_CASCADE))
 
-    def _cascades(self, factor: float) -> np.ndarray:
-        """How many events each one sets off, directly or not, at that factor for the time of day."""
-        return np.linalg.inv(np.eye(len(EVENTS)) - factor * self.norms(exciting_only=True)).sum(axis=0) - 1
+    @property
+    def mean_trade(self) -> float:
+        """The mean size of a market order, if it meets the stationary best queue."""
+        trades = self.order_sizes["market"]
+        drawn = trades.median if self.sizes == "constant" else trades.mean
+        if not self.clearing_size:
+            return drawn
+        queues = self.depth_distributions()[0]
+        sizes = np.array(queues.sizes)
+        clears = np.exp(-((sizes / max(self.clearing_size, 1e-3)) ** 2))
+        return float(np.average(clears * sizes + (1 - clears) * drawn, weights=queues.weights))
 
     def depth_distributions(self) -> list[SizeDistribution]:
         distributions = [self.queue_sizes[name] for name in ("top", "deep")]
@@ -202,6 +250,14 @@ class Hawkes(Model):
             else SizeDistribution.of(*distribution.atoms())
             for distribution in distributions
         ]
+
+    @property
+    def microprice_events(self) -> int:
+        return 16
+
+    @property
+    def corrects_microprice(self) -> bool:
+        return True
 
     @property
     def symmetric(self) -> bool:
@@ -218,9 +274,18 @@ class Hawkes(Model):
     def opening_time(self) -> float:
         return self.start_time
 
+    def times_of_day(self) -> list[Self]:
+        return [
+            self.replace(
+                time_of_day=[common],
+                time_of_day_by_type={name: [one] for name, one in zip(TYPES, own, strict=True)},
+            )
+            for common, *own in self.profiles().tolist()
+        ]
+
     def activity(self, seconds: np.ndarray) -> np.ndarray:
-        factors = np.array(self.time_of_day or (1.0,))
-        levels = factors / (1 - factors * self.excited_share)
+        factors = self.profiles()[:, 0]
+        levels = self.period_factors()[:, 2 * MARKET] / np.maximum(1 - factors * self.excited_share, 1e-3)
 
         def level_at(clock: Any) -> Any:
             period = (self.start_time - self.day_start + np.maximum(clock, 0)) // PERIOD_SECONDS
@@ -235,5 +300,11 @@ def excited_share(baselines: np.ndarray, rates: np.ndarray, radius: float) -> fl
     return float(np.clip(1 - spontaneous, 0, radius))
 
 
+def _cascades(offspring: np.ndarray) -> np.ndarray:
+    """[..., event]: how many events one sets off, directly or not."""
+    return np.linalg.inv(np.eye(len(EVENTS)) - offspring).sum(axis=-2) - 1
+
+
 def spectral_radius(norms: np.ndarray) -> float:
+    """Of a stack of matrices, the largest."""
     return float(np.abs(np.linalg.eigvals(norms)).max())

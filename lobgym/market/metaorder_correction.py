@@ -1,0 +1,55 @@
+"""A correction of the microprice, so that it is right on average for each way of working a long order.
+
+The impact account adds up the microprice's error at every fill. Where the terms describe the state only
+roughly, as they do a Hawkes process's, a small bias in one kind of fill grows into ticks over a metaorder.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lobgym.engine.metaorder_samples import METAORDER
+
+_EVENTS, _ORDERS_PER_STYLE = 16_000_000, 64
+_RATES = 1.5, 5.0  # in multiples of the market's volume: faster orders stand out more from the noise
+_WEIGHT_ERROR = 0.15  # ticks: the prior standard deviation of a weight's correction
+
+
+def corrected(
+    weights: np.ndarray, run: Callable[[np.ndarray], None], lot: int, unit: float, volume: float
+) -> np.ndarray:
+    """The nearest weights by which each style's takes explain its mean move, to within the noise.
+
+    Only the means of styles are used: within a style, the takes depend on the noise itself.
+    """
+    styles, rng = _styles(lot, unit), np.random.default_rng(0)
+    orders = np.zeros((_ORDERS_PER_STYLE, len(styles)), METAORDER)
+    orders["events"], orders["side"][::2] = _EVENTS // orders.size, 1
+    orders["rate"] = volume * np.exp(rng.uniform(*np.log(_RATES), orders.shape))
+    orders["leave"], orders["queues"], orders["self_impact"] = -1, (0, np.inf), True
+    for place, style in enumerate(styles):
+        for name, value in style.items():
+            orders[name][:, place] = value
+    orders["clip"] = np.ceil(orders["clip"] * 2 ** rng.uniform(-0.5, 0.5, orders.shape))
+    run(orders.reshape(-1))
+    signs = 2 * orders["side"] - 1
+    jumps = (signs[..., None] * orders["jumps"]).mean(axis=0)
+    errors = signs * (orders["move"] - orders["jumps"] @ weights)
+    noise = np.diag(errors.var(axis=0) / len(errors) + 1e-6) / _WEIGHT_ERROR**2
+    change = jumps.T @ np.linalg.solve(jumps @ jumps.T + noise, errors.mean(axis=0))
+    return (weights + change).round(4)
+
+
+def _styles(lot: int, unit: float) -> list[dict[str, Any]]:
+    whole = {"clip": 100 * unit, "leave": 0}
+    return [
+        *({"clip": clip} for clip in (lot / 2, 2 * lot, unit, 4 * unit)),
+        *({"clip": clip, "stride": 4} for clip in (lot / 2, unit)),
+        # These pay least for the impact that they make, so an error matters most here.
+        *(3 * [whole | {"paced_as": 2 * unit, "leave": leave} for leave in (0, 1)]),
+        {"clip": unit, "leave": 0, "queues": (1.5 * unit, np.inf)},
+        whole | {"queues": (0, unit / 4), "stride": 4},
+        {"clip": 2 * lot, "self_impact": False},
+        whole | {"self_impact": False},
+    ]
