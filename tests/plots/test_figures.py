@@ -78,7 +78,7 @@ def test_depth_of_one_event_and_of_a_one_sided_book():
 
 @pytest.mark.parametrize("env_id", ["lobgym/QR-Execution-v0", "lobgym/NMZI-Execution-v0"])
 def test_an_episode_agrees_with_its_info(env_id):
-    env, info = played(env_id, [0, 0.5, 0], side="sell", p_fill=0, latency=0.01)
+    env, info = played(env_id, [0, 0.5, 0], side="sell", p_fill=0, latency=0.01, race="paper")
     parts, fills = drawn(plots.episode(env)), env.unwrapped.fills()
     assert len(parts["lost race"].get_offsets()) == info["races_lost"] > 0
     assert parts["position"].get_ydata()[-1] == parts["TWAP schedule"].get_ydata()[-1] == -info["filled"]
