@@ -23,6 +23,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, SimpleNamespace
@@ -166,7 +167,8 @@ def read_policy(data: bytes, folder: Path) -> None:
                 archive.writestr(f"{name}.npy", array)
     policy: Any = load_policy(path)
     repr(policy), policy.to_bytes(), policy.predict(np.zeros((2, len(policy.record.observation_names))))
-    load_policy(path, _task())
+    with suppress(lobgym.LobgymError):
+        load_policy(path, _task())
 
 
 @cache

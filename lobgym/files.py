@@ -47,9 +47,10 @@ def read_toml(path: PathLike, what: str) -> dict[str, Any]:
     """The entries of a TOML file, which must have some."""
     if not isinstance(path, str | os.PathLike):
         raise LobgymError(f"{what} must be the path of a TOML file, not {path!r:.80}")
+    text = read_text(path, what)
     try:
-        entries = tomllib.loads(read_text(path, what))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        entries = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise LobgymError(f"{what} {path} is not valid TOML: {error}") from None
     if not entries:
         raise LobgymError(f"{what} {path} sets no option")
@@ -134,7 +135,8 @@ def _writing(path: object) -> Iterator[None]:
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        # A file name that is not UTF-8 comes with lone surrogates, and may be quoted in a fit's provenance.
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def plain(value: Any) -> Any:

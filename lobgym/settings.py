@@ -72,7 +72,7 @@ def parse_value(text: str) -> Any:
         return {"none": None, "true": True, "false": False}[text.lower()]
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         pass
     try:
         return float(text)  # TOML has no .5

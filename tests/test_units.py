@@ -44,7 +44,7 @@ def test_a_duration_is_never_read_as_a_count_of_seconds(taker, time):
 def test_a_window_that_looks_like_a_clock_time_is_not_read_as_seconds_in_silence():
     table = lobgym.simulate("qr-msft", 30, seed=0)
     table["time"] += 34_200
-    for start in ("0935", "09.35", np.timedelta64(5)):
+    for start in ("0935", "09.35", np.timedelta64(5, "M")):
         with pytest.raises(LobgymError, match="start"):
             lobgym.read(table, start=start)
     for start in (935, "9.35"):

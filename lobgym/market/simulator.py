@@ -12,6 +12,8 @@ from lobgym.engine.tape import NO_TAPE, OFF, ROW
 from lobgym.market.venue import Venue
 from lobgym.memory import require_memory
 
+_BYTES_BESIDE_A_STATE = 8000  # an episode's records, observations and generator
+
 
 class Simulator:
     """`count` markets of one venue, blank until restarted. Only a single market can keep a tape."""
@@ -21,7 +23,8 @@ class Simulator:
     def __init__(self, venue: Venue, count: int = 1, taping: int = OFF, tape_levels: int = 0) -> None:
         self.venue = venue
         self.tables = venue.tables
-        require_memory(f"{count:,} markets side by side", count * venue.stationary.state_type.itemsize)
+        each = venue.stationary.state_type.itemsize + _BYTES_BESIDE_A_STATE
+        require_memory(f"{count:,} markets side by side", count * each)
         self.states = np.zeros(count, venue.stationary.state_type)
         exchanges = self.states["exchange"]
         exchanges["rules"], exchanges["taping"], exchanges["tape_levels"] = venue.rules, taping, tape_levels

@@ -33,8 +33,10 @@ def read_market(path: PathLike, schema_of: Callable[[object], type[Schema]]) -> 
             f"market file {path}, line {error.lineno}, column {error.colno}: "
             f"not JSON, or cut short ({error.msg})"
         ) from None
-    except LobgymError as error:
+    except ValueError as error:  # ours, or Python's for a number of thousands of digits
         raise LobgymError(f"market file {path}: {error}") from None
+    except RecursionError:
+        raise LobgymError(f"market file {path}: its brackets are nested too deeply") from None
 
 
 def _is_data(path: Path) -> bool:

@@ -52,6 +52,7 @@ def test_impact_prints_and_writes_the_functions_curve(run, tmp_path):
 
 
 def test_the_demo_runs_the_main_job(run, tmp_path):
+    pytest.importorskip("stable_baselines3")
     code, out, _ = run("demo --episodes 8 --steps 1 --json")
     rows = pd.DataFrame(json.loads(out)["results"])
     assert code == 0
