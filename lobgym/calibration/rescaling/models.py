@@ -60,6 +60,7 @@ def hawkes(model: Hawkes, factors: Factors) -> Hawkes:
             for kernel in model.kernels
         ],
         time_of_day=(),
+        time_of_day_by_type={},
         day_start=Hawkes.model_fields["day_start"].default,
         start_time=Hawkes.model_fields["start_time"].default,
         lot_size=_shares(model.lot_size, size),
