@@ -30,7 +30,7 @@ from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import atheris
-import databento_dbn as dbn
+import databento_dbn
 import numpy as np
 
 import lobgym
@@ -42,6 +42,7 @@ from lobgym.market.venue import Venue
 from lobgym.models.registry import model_class, model_kinds, tables_of
 from lobgym.tasks.registry import make_task
 
+dbn: Any = databento_dbn  # its type stubs do not match its enums
 _PARSERS = re.compile(
     r"lobgym\.(data|files|settings|agents\.policies|calibration\.curves|models\.(?!.*kernel))"
 )
