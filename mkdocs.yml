@@ -47,7 +47,11 @@ nav:
       - guides/environments.md
       - guides/benchmark.md
       - guides/training.md
+      - guides/own-parts.md
+      - guides/desk-order.md
+      - guides/other-libraries.md
       - guides/calibration.md
+      - guides/make-market.md
       - guides/validation.md
       - guides/replay.md
       - guides/audit.md
@@ -59,6 +63,7 @@ nav:
       - QR: models/qr.md
       - Hawkes: models/hawkes.md
       - QR 2015: models/qr2015.md
+      - models/realism.md
       - Own orders: models/own-orders.md
       - models/calibration-nmzi.md
       - models/calibration-qr.md

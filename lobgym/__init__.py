@@ -17,6 +17,7 @@ _register()
 # Loaded on first use, so that `import lobgym` pays for neither numba nor pandas.
 _HOMES = {
     "Market": "lobgym.market",
+    "MarketState": "lobgym.envs.state",
     "Order": "lobgym.market",
     "audit": "lobgym.studies.audit",
     "benchmark": "lobgym.studies.benchmark",
@@ -24,11 +25,13 @@ _HOMES = {
     "fill_probability": "lobgym.studies.fill_probability",
     "impact": "lobgym.montecarlo.impact",
     "load_market": "lobgym.models",
+    "make_market": "lobgym.calibration.rescaling",
     "presets": "lobgym.models",
     "read": "lobgym.data",
     "replay": "lobgym.market.replay",
     "reproduce": "lobgym.studies.reproduce",
     "simulate": "lobgym.montecarlo.simulate",
+    "strategy": "lobgym.agents.strategy",
     "summarize": "lobgym.studies.benchmark",
     "sweep": "lobgym.studies.benchmark",
     "validate": "lobgym.studies.validation",

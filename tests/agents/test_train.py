@@ -59,7 +59,7 @@ def test_training_and_evaluation_have_seeds_of_their_own():
     plan = plan_of()
     env = TrainingEnv(plan)
     build_model(plan, env)
-    assert env._seeds[0] == plan.seed_of(TRAINING)
+    assert env.venv._seeds[0] == plan.seed_of(TRAINING)
     seeds = sorted([0, plan.seed_of(TRAINING), plan.seed_of(EVALUATION), plan_of(seed=1).seed_of(TRAINING)])
     assert min(np.diff(np.array(seeds, object))) > 2**64
 
