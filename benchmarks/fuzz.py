@@ -23,13 +23,14 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import atheris
-import databento_dbn as dbn
+import databento_dbn
 import numpy as np
 
 import lobgym
@@ -41,6 +42,7 @@ from lobgym.market.venue import Venue
 from lobgym.models.registry import model_class, model_kinds, tables_of
 from lobgym.tasks.registry import make_task
 
+dbn: Any = databento_dbn  # its type stubs do not match its enums
 _PARSERS = re.compile(
     r"lobgym\.(data|files|settings|agents\.policies|calibration\.curves|models\.(?!.*kernel))"
 )
@@ -166,7 +168,8 @@ def read_policy(data: bytes, folder: Path) -> None:
                 archive.writestr(f"{name}.npy", array)
     policy: Any = load_policy(path)
     repr(policy), policy.to_bytes(), policy.predict(np.zeros((2, len(policy.record.observation_names))))
-    load_policy(path, _task())
+    with suppress(lobgym.LobgymError):
+        load_policy(path, _task())
 
 
 @cache
