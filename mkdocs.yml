@@ -45,6 +45,7 @@ nav:
   - Guides:
       - guides/market.md
       - guides/environments.md
+      - guides/market-making.md
       - guides/benchmark.md
       - guides/training.md
       - guides/own-parts.md
