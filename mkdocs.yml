@@ -52,6 +52,7 @@ nav:
       - guides/desk-order.md
       - guides/other-libraries.md
       - guides/calibration.md
+      - guides/make-market.md
       - guides/validation.md
       - guides/replay.md
       - guides/audit.md
@@ -63,6 +64,7 @@ nav:
       - QR: models/qr.md
       - Hawkes: models/hawkes.md
       - QR 2015: models/qr2015.md
+      - models/realism.md
       - Own orders: models/own-orders.md
       - models/calibration-nmzi.md
       - models/calibration-qr.md
