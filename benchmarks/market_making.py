@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import lobgym
-from lobgym.agents.observations import Observations
+from lobgym.agents.observations import Observations, Snapshot
 from lobgym.agents.training import train
 from lobgym.data.block_sums import BlockSums, blocks_of
 from lobgym.tasks.base import Task
@@ -26,14 +26,13 @@ ONE_SHARE = {"quote_size": 1, "max_inventory": 1}
 START, START_SECONDS = "09:35", 34_500
 # Quotes in typical best queues, and other options. The papers' rule can be exploited, so it tests the search.
 CASES: dict[str, tuple[int, dict[str, Any]]] = {
-    "1": (1, {}),
     "10": (10, {}),
-    "10-rebate": (10, {"maker_fee": -0.015}),  # it keeps the agent trading, and is left out of the figures
     "10-paper": (10, {"own_flow": "paper"}),
+    "1-rebate": (1, {"maker_fee": -0.015}),  # it keeps the agent trading, and is left out of the figures
 }
 # Long rollouts, since a manipulation pays late, and no first action to favour.
-SEARCH = {"steps": 3_000_000, "n_envs": 256, "n_steps": 64, "gae_lambda": 0.95}
-SEARCH |= {"zero_action_logit": 0, "ent_coef": 0.003}
+SEARCH = {"steps": 2_000_000, "n_envs": 256, "n_steps": 64, "gae_lambda": 0.95}
+SEARCH |= {"n_epochs": 2, "learning_rate": 3e-3, "reward_scale": 5, "zero_action_logit": 0, "ent_coef": 0.003}
 _INVENTORY_QUOTES, _ADD, _EXECUTION = 3, 1, 4  # the last two are LOBSTER's message types
 
 
@@ -110,10 +109,10 @@ def by_order_ids(messages: str, tick_size: float) -> tuple[float, float]:
 
 def as_if_large(policy: Any, task: Task, size: int) -> Callable[[np.ndarray], np.ndarray]:
     """The policy at one share, shown the book that quotes of `size` would make, as in its training."""
-    queue, column = task.plans["queue"][0], task.observation_names.index
+    queue, column = task.plans["queue"][0], task.feature_names.index
 
     def act(observations: np.ndarray) -> np.ndarray:
-        seen, shown, touches = Observations(task, observations), observations.copy(), []
+        seen, shown, touches = Observations(task, Snapshot(observations)), observations.copy(), []
         for side, name in (("bid", "near_touch"), ("ask", "far_touch")):
             own = seen.unsquashed(f"{side}_resting") * (seen[f"{side}_offset"] >= 0)
             touches.append(seen.unsquashed(name) + own * (size - 1) / queue)
@@ -144,7 +143,7 @@ def search(*cases: str) -> Iterator[list[str]]:
         at_one = as_if_large(policy, make_task(QR, small), large["quote_size"])
         cells = [case]
         for agent, sized in ((policy, large), (at_one, small)):
-            rows = lobgym.benchmark(QR, {"ppo": agent}, EPISODES, SEED, **sized)
+            rows = lobgym.benchmark(QR, {"ppo": agent}, EPISODES // 2, SEED, **sized)
             quotes_filled = rows["filled"].mean() / sized["quote_size"]
             cells += [with_error(*per_share(rows, lot, rows["filled"])), f"{quotes_filled:.2f}"]
         yield cells
