@@ -121,7 +121,7 @@ def stylised_facts(run: Run) -> Findings:
         fixed.all_of("Constant sizes: faster price changes, a wider spread", sizes),
     ]
     text = f"Figures 7, 9 and 10, from {len(seeds)} runs of {_SECONDS} s of each model."
-    return Findings("Stylised facts", rows, [figure], text, facts + missed + sizes)
+    return Findings("Stylised facts", rows, [figure], text)
 
 
 def time_of_day(run: Run) -> Findings:

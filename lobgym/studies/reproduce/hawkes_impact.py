@@ -145,7 +145,7 @@ def order_types(run: Run) -> Findings:
         "Figure 14: the same buy, by three kinds of child order. Noise is two standard errors of the paper's "
         f"{_PAPER_PATHS} paths."
     )
-    return Findings("Impact by order type", rows, [figure], text, parts)
+    return Findings("Impact by order type", rows, [figure], text)
 
 
 STUDIES = [market_orders, order_types]

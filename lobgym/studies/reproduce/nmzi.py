@@ -109,7 +109,7 @@ def impact_path(run: Run) -> Findings:
     axes.set(xlabel="events", ylabel="ticks")
     axes.legend()
     text = f"Figures 7 and 16, from {paths:,} metaorders."
-    return Findings("Concave, linear, decaying", rows, [figure], text, () if run.quick else parts)
+    return Findings("Concave, linear, decaying", rows, [figure], text)
 
 
 def reversion(run: Run) -> Findings:

@@ -66,7 +66,7 @@ def stationary_regime(run: Run) -> Findings:
         f"{_SETTLING_CHILDREN:,}. The paper's standard errors are taken as ours would be over its "
         f"{PAPER_PATHS} paths. The ± that it gives for the trend is that of a curve fit, not of its sample."
     )
-    return Findings("The stationary regime", rows, figures, text, [*parts["8"], *parts["10"]])
+    return Findings("The stationary regime", rows, figures, text)
 
 
 def _by_child(model: Model, order: Metaorder, seed: int) -> np.ndarray:

@@ -40,7 +40,7 @@ def directions(run: Run) -> Findings:
         axes.plot(*order.curve(groups.mean(axis=0)), label=label)
     axes.set(xlabel="events", ylabel="ticks")
     axes.legend()
-    low, rows, parts = found[0], [], []
+    low, rows = found[0], []
     for place, (parameter, high) in enumerate(zip("βα", found[1:], strict=True)):
         claims = [
             _direction(
@@ -49,9 +49,8 @@ def directions(run: Run) -> Findings:
             for name, wordings in _DIRECTIONS.items()
         ]
         rows.append(NMZI.all_of(f"Table 1: the effects of {parameter}", claims))
-        parts += claims
     text = f"Each figure at β₂ = α = 0.001 over that with one of the two at 0.01, from {paths:,} paths each."
-    return Findings("The directions of table 1", rows, [figure], text, parts)
+    return Findings("The directions of table 1", rows, [figure], text)
 
 
 def _direction(name: str, wording: str, ours: Estimate) -> Row:

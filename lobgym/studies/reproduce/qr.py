@@ -17,7 +17,7 @@ _PAPER_RULE: dict[str, Any] = {"own_flow": "paper"}
 _HALF_LIVES = np.geomspace(0.01, 1000, 12)
 _TABLE_1 = np.array([0, 1.9e-4, 0, 6.5e-4, 0, 0, 0.039, 0.398, 0.394, 0.124, 0.036, 0.009])
 _END = PAPER_DURATION + PAPER_AFTER
-_FIT_PATHS = (500, 500, 1000, 4000, 8000)  # by round; the last two are averaged
+_ROUGH_PATHS, _FINE_PATHS = (500, 1000, 4000), (16_000,) * 4  # for each step of the search for m
 
 
 def kernel(run: Run) -> Findings:
@@ -41,39 +41,43 @@ def kernel(run: Run) -> Findings:
 def _curve(
     run: Run, model: Any, paths: int, stream: int, after: float = PAPER_AFTER, **options: Any
 ) -> pd.DataFrame:
-    return impact(
-        model, after=after, paths=paths, seed=16 * run.seed + stream, workers=run.workers, **options
-    )
+    # The default quantity is estimated for each model, and its noise would derail the search for m.
+    quantity = run.model(MARKET).provenance["statistics"]["impact"]["quantity"]
+    seed = 16 * run.seed + stream
+    return impact(model, quantity, after=after, paths=paths, seed=seed, workers=run.workers, **options)
 
 
 @cache
-def fitted_m(run: Run) -> float:
-    """The m at which impact meets the target after 60 minutes, which is what the authors' code solves for.
+def fitted(run: Run) -> tuple[float, pd.DataFrame]:
+    """The m at which impact meets the target after 60 minutes, as the authors' code finds it, and its curve.
 
     The preset's m is lower, to keep clear of the value at which buying pushes the price down. A quick run
     cannot resolve the difference, and keeps it.
     """
     m, target = run.model(MARKET).m, float(paper_shape(np.array(_END)))
     if run.quick:
-        return float(m)
-    free = _curve(run, run.model(MARKET, m=0), _FIT_PATHS[0], 3, after=0, **_PAPER_RULE)
-    excess_at_0, found = (1 - target) * free["impact_ticks"].iloc[-1], []
-    for stream, paths in enumerate(_FIT_PATHS, 4):
-        curve = _curve(run, run.model(MARKET, m=m), paths, stream, **_PAPER_RULE)
-        excess = _at(curve, _END)["impact_ticks"] - target * _at(curve, PAPER_DURATION)["impact_ticks"]
-        m /= np.clip(1 - excess / excess_at_0, 0.5, 2)  # a secant step, as the excess is nearly linear in m
-        found.append(m)
-    return float(f"{np.average(found[-2:], weights=_FIT_PATHS[-2:]):.3g}")
+        return m, _curve(run, run.model(MARKET), 600, 1, **_PAPER_RULE)
+    free = _curve(run, run.model(MARKET, m=0), _ROUGH_PATHS[0], 3, after=0, **_PAPER_RULE)
+    excess_at_0 = (1 - target) * free["impact_ticks"].iloc[-1]
+    for stream, paths in enumerate(_ROUGH_PATHS + _FINE_PATHS, 4):
+        tried = m, _curve(run, run.model(MARKET, m=m), paths, stream, **_PAPER_RULE)
+        share, stderr = _share(tried[1], _END)
+        if paths in _FINE_PATHS and abs(share - target) < 2 * stderr:
+            break
+        # A secant step, since the excess over the target is nearly linear in m.
+        excess = (share - target) * _at(tried[1], PAPER_DURATION)["impact_ticks"]
+        m = float(f"{m / np.clip(1 - excess / excess_at_0, 0.5, 2):.3g}")
+    return tried
 
 
 def feedback(run: Run) -> Findings:
-    m, paths = fitted_m(run), run.size(quick=700, full=24_000)
+    m, curve = fitted(run)
     bare, fed = Setting(f"{MARKET}, m=0", _PAPER_RULE), Setting(f"{MARKET}, m={m:g}", _PAPER_RULE)
     curves = {
         "no feedback": _curve(run, run.model(MARKET, m=0), run.size(150, 2000), 0, **_PAPER_RULE),
-        "feedback": _curve(run, run.model(MARKET, m=m), paths, 1, **_PAPER_RULE),
+        "feedback": curve,
     }
-    without, curve = curves.values()
+    without = curves["no feedback"]
     parts = _concave_then_reverting(fed, curve)
     rows = [
         bare.equals("No feedback: share of the peak at 5 min", "linear", 0.5, _share(without, 300)),
@@ -93,10 +97,9 @@ def feedback(run: Run) -> Findings:
             for seconds in (300, 1200, _END)
         ]
         default, label = Setting(_DEFAULT_MARKET, {}), f"{_DEFAULT_MARKET}, default rule"
-        curves[label] = _curve(run, run.model(_DEFAULT_MARKET), paths // 8, 2)
+        curves[label] = _curve(run, run.model(_DEFAULT_MARKET), 3000, 2)
         by_default = _concave_then_reverting(default, curves[label])
         rows.append(default.all_of("Default rule: impact is concave and partly reverts", by_default))
-        parts += by_default
     figure, (path, growth) = panels("Mean price path", "During the order")
     for label, curve in curves.items():
         time, share = curve["time"], curve["impact_ticks"] / _at(curve, PAPER_DURATION)["impact_ticks"]
@@ -108,12 +111,15 @@ def feedback(run: Run) -> Findings:
     path.set(xlabel="minutes", ylabel="impact over its peak")
     growth.set(xlabel="share of the order done")
     growth.legend()
-    how = "the preset's" if run.quick else "fitted on other paths to the target's value at 60 minutes"
-    text = (
-        f"Figure 15: a TWAP of 10% of hourly volume over 10 minutes, in child orders of two lots, {paths:,} "
-        f"times. m = {m:g} is {how}. The paper has 0.036 for its own stock."
+    search = (
+        "is fitted as in the authors' code, to the target's value at 60 minutes. The curve is the last step "
+        f"of that search, from {_FINE_PATHS[0]:,} paths"
     )
-    return Findings("Impact with and without feedback", rows, [figure], text, parts)
+    text = (
+        "Figure 15: a TWAP of 10% of hourly volume over 10 minutes, in child orders of two lots. "
+        f"m = {m:g} {run.size('comes from the preset', search)}. The paper has 0.036 for its own stock."
+    )
+    return Findings("Impact with and without feedback", rows, [figure], text)
 
 
 def _concave_then_reverting(setting: Setting, curve: pd.DataFrame) -> list[Row]:

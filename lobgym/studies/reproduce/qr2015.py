@@ -16,10 +16,6 @@ MARKET = "qr2015-msft"
 _ALONE, _POSTING = Setting(MARKET), Setting(MARKET, {"own_flow": "paper"})
 _MINUTE = 60.0
 _REPEATS = 8
-_FITTED_TO_THE_DATA = (
-    "The preset's limit order rates are chosen so that its queues have the data's distribution at a fixed "
-    "reference price. Model IIb is therefore close already, and moves of that price take it further away."
-)
 
 
 def single_queues(run: Run) -> Findings:
@@ -45,31 +41,28 @@ def single_queues(run: Run) -> Findings:
 
 def joint_distributions(run: Run) -> Findings:
     minutes, moving = run.size(quick=100, full=2000), run.model(MARKET, variant="IIb")
-    real = np.array(moving.provenance["statistics"]["first_queues_law"])
+    data = moving.provenance["statistics"]
+    real = np.array(data["first_queues_law"])
+
+    def sample(minutes: int, repeat: int) -> np.ndarray:
+        joint = simulate_stats(moving, _MINUTE, minutes, 2 * _REPEATS * run.seed + repeat).first_queues
+        return _capped((joint + joint.T) / 2, len(real))
+
     fixed = _capped(first_queues_law(moving), len(real))
-    simulated = [
-        _capped(
-            simulate_stats(moving, _MINUTE, minutes, _REPEATS * run.seed + repeat).first_queues, len(real)
-        )
-        for repeat in range(_REPEATS)
-    ]
-    distances = np.array([np.abs(one - real).sum() / 2 for one in (fixed, *simulated)])
-    rows = [
-        _ALONE.holds(
-            "Model IIb: time with an empty first queue, over the data's",
-            "more",
-            (_empty(fixed) / _empty(real), 0.0),
-            above=1,
-            why=_FITTED_TO_THE_DATA,
-        ),
-        _ALONE.holds(
-            "First queues' distance from the data: Model III over IIb",
-            "closer",
-            estimate(distances[1:] / distances[0]),
-            below=1,
-            why=_FITTED_TO_THE_DATA,
-        ),
-    ]
+    simulated = [sample(minutes, repeat) for repeat in range(_REPEATS)]
+    distances = np.array([_distance(one, real) for one in (fixed, *simulated)])
+    hours = (sample(round(data["minutes"]), _REPEATS + repeat) for repeat in range(_REPEATS))
+    noise = np.mean([_distance(one, np.mean(simulated, axis=0)) for one in hours])
+    why = (
+        "The preset's limit order rates are fitted to the data's queue sizes at a fixed reference price, "
+        f"which favours Model IIb. The distances are {distances[1:].mean():.2f} and {distances[0]:.2f}, and "
+        f"a sample as short as the data is {noise:.2f} from its own model."
+    )
+    closer, name = (
+        estimate(distances[1:] / distances[0]),
+        "Distance from the data's first queues: Model III over IIb",
+    )
+    rows = [_ALONE.holds(name, "closer", closer, below=1, why=why)]
     pairs, axes = panels("MSFT", "Model IIb, from its generator", "Model III on IIb, simulated")
     for one, values in zip(axes, (real, fixed, np.mean(simulated, axis=0)), strict=True):
         shown = one.imshow(values.T, origin="lower", vmin=0, vmax=real.max())
@@ -84,9 +77,8 @@ def joint_distributions(run: Run) -> Findings:
     one.set(xlabel="first queue", ylabel="second queue")
     one.grid(False)
     text = (
-        f"Figures 7, 8 and 5. Queues are in event sizes, and {len(real) - 1} stands for that or more. In "
-        f"total variation, Model IIb is {distances[0]:.2f} from the data, and Model III "
-        f"{distances[1:].mean():.2f}. The standard errors leave out the data's, which is one hour."
+        f"Figures 7, 8 and 5. Queues are in event sizes, and {len(real) - 1} stands for that or more. "
+        "Distances are in total variation. The standard errors leave out the data's."
     )
     return Findings("Joint distributions", rows, [pairs, two], text)
 
@@ -96,8 +88,8 @@ def _capped(joint: np.ndarray, sizes: int) -> np.ndarray:
     return np.add.reduceat(np.add.reduceat(joint, starts, axis=0), starts, axis=1)
 
 
-def _empty(joint: np.ndarray) -> float:
-    return float(joint.sum() - joint[1:, 1:].sum())
+def _distance(one: np.ndarray, other: np.ndarray) -> float:
+    return float(np.abs(one - other).sum() / 2)
 
 
 def execution_probabilities(run: Run) -> Findings:
@@ -209,7 +201,7 @@ def volatility_and_eta(run: Run) -> Findings:
         ),
     ]
     text = f'Figure 10, with {minutes:,} minutes per point. "Mechanical" means θ = 1 and θ_reinit = 0.'
-    return Findings("Volatility and η", rows, [figure], text, parts)
+    return Findings("Volatility and η", rows, [figure], text)
 
 
 STUDIES = [single_queues, joint_distributions, execution_probabilities, volatility_and_eta]

@@ -150,12 +150,11 @@ def impact_profiles(run: Run) -> Findings:
             for tactic in _TACTICS
         ]
         rows.append(_DEFAULT.all_of("Default rule: impact is concave in size", by_default, _LINEAR_BY_DESIGN))
-        parts += by_default
     text = (
         f"Figure 12: n event sizes bought in one slice of {_PROFILE_SECONDS} s, {paths:,} times, with a "
         "decision every second."
     )
-    return Findings("Impact profiles", rows, [figure], text, parts)
+    return Findings("Impact profiles", rows, [figure], text)
 
 
 STUDIES = [tactics, impact_profiles]

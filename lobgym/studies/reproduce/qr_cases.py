@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lobgym.market.venue import Venue, key_of
-from lobgym.studies.reproduce.qr import MARKET, fitted_m
+from lobgym.studies.reproduce.qr import MARKET, fitted
 from lobgym.studies.reproduce.qr_strategies import Strategy, play
 from lobgym.studies.reproduce.rows import Estimate, Setting, difference, estimate
 from lobgym.studies.reproduce.study import Findings, Run, panels
@@ -23,6 +23,10 @@ _HORIZONS = np.array([1, 2, 5, 10, 20, 30])  # minutes
 _PROFIT = "profit per hour, ticks x lots"
 _COUNTING = (
     "As in the authors' code, profit is the cash when the position was last zero. Bars are 95% intervals."
+)
+_SMALL = (
+    "It does not show above the noise. The largest limit is under 1% of MSFT's hourly volume, and "
+    "self-impact costs only a few percent of the profit."
 )
 _SELECTIVE = (
     "Without impact, a signal of 0.42 already predicts more than the spread on MSFT, so a higher threshold "
@@ -76,7 +80,7 @@ def slow_signal(run: Run) -> Findings:
     thresholds, orders = run.size(quick=((0.65,), (5,)), full=((0.42, 0.65, 0.84), (1, 5, 20)))
     regimes = (
         _Regime(run, "without impact", 0, _SLOW_RULES),
-        _Regime(run, "with impact", fitted_m(run), _SLOW_RULES),
+        _Regime(run, "with impact", fitted(run)[0], _SLOW_RULES),
     )
     first, (predicted, by_order) = panels("The signal predicts returns", "Profit by order size")
     second, by_inventory = panels(*(f"Profit by inventory and threshold, {one.label}" for one in regimes))
@@ -128,14 +132,14 @@ def slow_signal(run: Run) -> Findings:
         f"every event. Unless they are varied, θ is {_SLOW.threshold}, the limit {_SLOW.inventory} lots and "
         f"an order {_SLOW.order} lots. {_COUNTING}"
     )
-    return Findings("A mid-frequency signal", rows, [first, second], text, predicts + sized + selective)
+    return Findings("A mid-frequency signal", rows, [first, second], text)
 
 
 def fast_signal(run: Run) -> Findings:
     inventories, orders = run.size(quick=((2, 10), (5,)), full=((2, 5, 10, 20, 40), (1, 2, 5, 10)))
     regimes = (
-        _Regime(run, "without self-impact", fitted_m(run), _FAST_RULES | {"self_impact": False}),
-        _Regime(run, "with self-impact", fitted_m(run), _FAST_RULES),
+        _Regime(run, "without self-impact", fitted(run)[0], _FAST_RULES | {"self_impact": False}),
+        _Regime(run, "with self-impact", fitted(run)[0], _FAST_RULES),
     )
     figure, axes = panels("Profit by inventory", "Profit by order size")
     parts = []
@@ -149,23 +153,35 @@ def fast_signal(run: Run) -> Findings:
                 parts.append(claims.holds(f"First slope in {name}, {regime.label}", "rises", early, above=0))
             if not run.quick:
                 bend = difference(early, _slope(places[2:], curve[2:]))
-                parts.append(claims.holds("That slope minus the later one", "concave", bend, above=0))
+                parts.append(
+                    claims.holds(
+                        f"That minus the later slope in {name}, {regime.label}", "concave", bend, above=0
+                    )
+                )
     claims = regimes[1].setting
     rows = [claims.all_of("Imbalance: profit rises and flattens in inventory and order size", parts)]
     if not run.quick:
         costs = list(map(difference, *(regime.sweep(_FAST, "inventory", inventories) for regime in regimes)))
-        cost = [
-            claims.holds("Profit lost to self-impact at 10 lots", "above 0", costs[2], above=0),
-            claims.holds("Its slope in inventory", "grows", _slope(inventories, costs), above=0),
+        others = (order for order in orders if order != _FAST.order)
+        values, errors = np.transpose(
+            costs
+            + [difference(*(regime.profit(_FAST, order=order) for regime in regimes)) for order in others]
+        )
+        mean = np.average(values, weights=errors**-2), (errors**-2).sum() ** -0.5
+        growth = _slope(inventories, costs)
+        rows += [
+            claims.holds(
+                "Imbalance: hourly profit lost to self-impact", "above 0", mean, above=0, why=_SMALL
+            ),
+            claims.holds("Imbalance: that loss's slope in inventory", "grows", growth, above=0, why=_SMALL),
         ]
-        rows.append(claims.all_of("Imbalance: self-impact costs, and more with inventory", cost))
-        parts += cost
     text = (
         f"Figure 18: {regime.paths} runs of {regime.hours} hours per point. The strategy buys or sells at an "
         f"imbalance above {_FAST.threshold}, and loses its order if any event comes while it travels. Unless "
-        f"they are varied, the limit is {_FAST.inventory} lots and an order {_FAST.order} lots. {_COUNTING}"
+        f"they are varied, the limit is {_FAST.inventory} lots and an order {_FAST.order} lots. The loss "
+        f"is a mean over all points, weighted by their precision. {_COUNTING}"
     )
-    return Findings("A high-frequency strategy", rows, [figure], text, parts)
+    return Findings("A high-frequency strategy", rows, [figure], text)
 
 
 STUDIES = [slow_signal, fast_signal]

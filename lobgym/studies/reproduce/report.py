@@ -1,7 +1,7 @@
 """The tables and text that present the claims."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, fields
+from dataclasses import replace
 
 import pandas as pd
 
@@ -21,6 +21,7 @@ LEGEND = (
     f"of the difference. A bound such as > 0 must be cleared by {DIRECTION_ERRORS} of ours. The two QR "
     "papers' parameters are not public, so their claims are measured on another stock, MSFT."
 )
+_SETTING, _PART = "Market and rules", "↳ "
 
 Found = Sequence[tuple[str, Findings]]
 
@@ -31,8 +32,8 @@ def claim_table(table: pd.DataFrame) -> pd.DataFrame:
         {
             "Claim": table["name"],
             "Kind": table["kind"],
-            "Market and rules": table["market"] + "; " + table["rules"],
-            "Paper": list(map(_with_error, table["published"], table["published_stderr"])),
+            _SETTING: table["market"] + "; " + table["rules"],
+            "Paper": list(map(_as_published, table["published"], table["published_stderr"])),
             "Ours": list(map(_with_error, table["ours"], table["stderr"])),
             "Passes if": table["tolerance"],
             "Result": table["passed"].map({True: "pass", False: "FAIL"}),
@@ -72,23 +73,36 @@ def report(found: Found, run: Run) -> Report:
             shown.insert(0, "Model", failed["paper"])
             yield Section("What does not reproduce", table=shown)
         for paper, one in found:
-            rows = [(paper, row) for row in (*one.rows, *one.parts)]
-            listed = _html_table(_table(rows)).drop(columns="Note") if rows else None
-            if listed is not None:
-                listed.loc[len(one.rows) :, "Kind"] = "part"
-            yield Section(f"{PAPERS[paper]}. {one.heading}", one.text, listed, one.figures)
+            yield _section(paper, one)
 
     return Report(table, "The papers' claims in lobgym", sections, markdown=lambda: _markdown(table, summary))
 
 
+def _section(paper: str, found: Findings) -> Section:
+    heading = f"{PAPERS[paper]}. {found.heading}"
+    if not found.rows:
+        return Section(heading, found.text, figures=found.figures)
+    rows: list[Row] = []
+    for row in found.rows:
+        rows += [row, *(replace(part, name=f"{_PART}{part.name}") for part in row.parts)]
+    shown, text = _html_table(_table([(paper, row) for row in rows])).drop(columns="Note"), found.text
+    shown.loc[shown["Claim"].str.startswith(_PART), "Kind"] = ""
+    if shown[_SETTING].nunique() == 1:
+        text += f"\n\n{_SETTING}: {shown.pop(_SETTING)[0]}."
+    return Section(heading, text, shown, found.figures)
+
+
 def _table(rows: Sequence[tuple[str, Row]]) -> pd.DataFrame:
-    columns = ["paper", *(field.name for field in fields(Row))]
-    return pd.DataFrame([(paper, *astuple(row)) for paper, row in rows], columns=columns)
+    return pd.DataFrame([{"paper": paper, **vars(row)} for paper, row in rows]).drop(columns="parts")
 
 
-def _with_error(value: float | str, stderr: float) -> str:
+def _as_published(value: float | str, stderr: float) -> str:
+    return cell_text(value) + (f" ± {float(f'{stderr:.2g}'):g}" if stderr > 0 else "")
+
+
+def _with_error(value: float, stderr: float) -> str:
     """To the second digit of the standard error, if there is one."""
-    if isinstance(value, str) or not 0 < stderr < float("inf"):
+    if not 0 < stderr < float("inf"):
         return cell_text(value)
     decimals = max(1 - int(f"{stderr:.1e}".split("e")[1]), 0)
     return f"{value:z,.{decimals}f} ± {stderr:,.{decimals}f}"

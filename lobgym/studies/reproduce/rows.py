@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class Row:
     market: str
     rules: str
     published_stderr: float
+    parts: tuple["Row", ...] = ()
+    """The report shows them, but they are not counted."""
 
 
 class Setting(NamedTuple):
@@ -92,7 +94,8 @@ class Setting(NamedTuple):
         """One row for the parts of one claim. Ours is how many of them hold."""
         missed = [f"{part.name} ({part.ours:.3g} ± {part.stderr:.2g})" for part in parts if not part.passed]
         ours, why = (len(parts) - len(missed), 0.0), f"{why} Failed: {'; '.join(missed)}."
-        return self._row("direction", name, f"all {len(parts)}", ours, "all", not missed, why)
+        row = self._row("direction", name, f"{len(parts)} parts", ours, "all hold", not missed, why)
+        return replace(row, parts=tuple(parts))
 
     def _row(
         self,

@@ -36,8 +36,6 @@ class Findings:
     rows: Sequence[Row]
     figures: Sequence["Figure"] = ()
     text: str = ""
-    parts: Sequence[Row] = ()
-    """What the rows of `Setting.all_of` consist of. They are shown in the report, and not counted."""
 
 
 def panels(*titles: str) -> tuple["Figure", list["Axes"]]:

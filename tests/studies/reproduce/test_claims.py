@@ -15,7 +15,7 @@ KNOWN = {
     "Trades, % of events": (3.46, 0.1),
     "Mode of the gaps, log10 of nanoseconds": (4.89, 0.01),
     "Gaps under 29 µs, %": (35.18, 0.02),
-    "First queues' distance from the data: Model III over IIb": (1.05, 0.01),
+    "Distance from the data's first queues: Model III over IIb": (1.05, 0.01),
     "Fill probability: Model IIb over Model I": (0.75, 0.02),
     "Mechanical volatility over the data's": (0.677, 0.007),
     "Mechanical η": (0.104, 0.001),
@@ -33,11 +33,11 @@ STUDIES = {f"{paper} {study.__name__}": study for paper in PAPERS for study in s
 def test_a_claim_holds_or_fails_by_its_known_size(study):
     found = STUDIES[study](Run(quick=True))
     assert found.figures and len({row.name for row in found.rows}) == len(found.rows)
-    for row in (*found.rows, *found.parts):
+    for row in (part for whole in found.rows for part in whole.parts or [whole]):
         if size := (KNOWN | AT_THE_EDGE).get(row.name):
             assert row.ours == pytest.approx(size[0], abs=4 * math.hypot(row.stderr, size[1])), row.name
             assert row.name in AT_THE_EDGE or not row.passed, row.name
-        elif row.tolerance != "all":  # such a row stands or falls with its parts
+        else:
             assert row.passed, row
 
 

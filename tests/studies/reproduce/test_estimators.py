@@ -40,10 +40,10 @@ def test_the_error_of_a_share_is_that_of_a_random_walk(seconds):
 def test_m_is_fitted_to_the_target_at_60_minutes(monkeypatch):
     def curve(run, model, paths, stream, after=3000, **options):
         impacts = [9 * np.exp(-50 * model.m), 9 - 400 * model.m + 2500 * model.m**2]
-        return pd.DataFrame({"time": [600, 3600], "impact_ticks": impacts})[: 1 + bool(after)]
+        return pd.DataFrame({"time": [600, 3600], "impact_ticks": impacts, "stderr": 0.01})[: 1 + bool(after)]
 
     monkeypatch.setattr(qr, "_curve", curve)
-    peak, last = curve(None, Run().model(qr.MARKET, m=qr.fitted_m.__wrapped__(Run())), 0, 0)["impact_ticks"]
+    peak, last = curve(None, Run().model(qr.MARKET, m=qr.fitted.__wrapped__(Run())[0]), 0, 0)["impact_ticks"]
     assert last / peak == pytest.approx(6**0.5 - 5**0.5, abs=0.01)
 
 

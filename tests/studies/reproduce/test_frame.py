@@ -20,11 +20,9 @@ def one_study(monkeypatch, tmp_path):
     def study(run):
         rows = [
             CLAIMS.number("Spread |s|", (12.0, 0.06), (run.size(12.5, 12.1), 0.08), why="Too few paths."),
-            Setting("qr-msft").holds("<b>Concave</b>", "yes", (0.3, 0.1), above=0),
+            Setting("qr-msft").all_of("<b>Concave</b>", [CLAIMS.holds("A part", "yes", (0.3, 0.1), above=0)]),
         ]
-        return Findings(
-            "Spreads", rows, [panels("Spread")[0]], parts=[CLAIMS.near("A part", "flat", 1, (1, 0))]
-        )
+        return Findings("Spreads", rows, [panels("Spread")[0]])
 
     monkeypatch.setattr(frame, "studies_of", lambda paper: [study, lambda run: Findings("No rows", [])])
     monkeypatch.chdir(tmp_path)
@@ -107,7 +105,7 @@ def test_the_command_prints_the_table_and_writes_the_plots(one_study, capsys, tm
 
 def test_markdown_and_csv(one_study, tmp_path):
     table = lobgym.reproduce("nmzi", out=["table.md", "table.csv"])
-    line = r"\|s\| | number | zi-tsla; own_flow=paper | 12.000 ± 0.060 | 12.100 ± 0.080 | ± 0.3 |"
+    line = r"\|s\| | number | zi-tsla; own_flow=paper | 12 ± 0.06 | 12.100 ± 0.080 | ± 0.3 |"
     assert line in (tmp_path / "table.md").read_text()
     assert pd.read_csv("table.csv")["ours"].tolist() == table["ours"].tolist()
 
