@@ -15,7 +15,16 @@ from lobgym.studies.audit.manipulation import Manipulation, Phase, profits_of, s
 from lobgym.studies.audit.phases import PhaseBuilder
 
 PATHS = 400
-_STYLES = ("lots", "tiny clips", "one sweep", "thin queues", "thick queues", "posted lots", "a posted block")
+_STYLES = (
+    "lots",
+    "tiny clips",
+    "a rush",
+    "one sweep",
+    "thin queues",
+    "thick queues",
+    "posted lots",
+    "a posted block",
+)
 
 
 def with_error(samples: np.ndarray, scale: float = 1.0) -> str:

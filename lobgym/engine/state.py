@@ -23,6 +23,7 @@ MAX_OPEN_ORDERS = 256
 DEPTH_DISTRIBUTIONS, DEPTH_SLOTS = 4, 128
 LATENCY_QUANTILES = 256
 FILL_BINS = 16
+CACHE_LINE = 64  # bytes
 TERMS = 15  # of the microprice
 MEMORY_TERMS = 128  # the most that a model may add to them
 
@@ -121,4 +122,13 @@ EXCHANGE = np.dtype(
 
 def state_type(memory: np.dtype) -> np.dtype:
     """A whole market: the exchange, and what its model remembers."""
-    return np.dtype([("exchange", EXCHANGE), ("memory", memory)], align=True)
+    start, size = (-(-part.itemsize // CACHE_LINE) * CACHE_LINE for part in (EXCHANGE, memory))
+    fields = {"names": ["exchange", "memory"], "formats": [EXCHANGE, memory], "offsets": [0, start]}
+    return np.dtype({**fields, "itemsize": start + size}, align=True)  # type: ignore[call-overload]
+
+
+def aligned_zeros(count: int, dtype: np.dtype) -> np.ndarray:
+    """Records that begin on a cache line, as a vector that straddles two is slower to store."""
+    spare = np.zeros(count * dtype.itemsize + CACHE_LINE, np.uint8)
+    start = -spare.ctypes.data % CACHE_LINE
+    return spare[start : start + count * dtype.itemsize].view(dtype)

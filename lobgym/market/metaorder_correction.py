@@ -11,43 +11,57 @@ import numpy as np
 
 from lobgym.engine.metaorder_samples import METAORDER
 
-_EVENTS, _ORDERS_PER_STYLE = 16_000_000, 64
-_RATES = 1.5, 5.0  # in multiples of the market's volume: faster orders stand out more from the noise
+_ORDERS_PER_STYLE = 64
+# The error per share depends on the rate, given in multiples of the market's volume. A faster order stands out
+# more from the noise, and needs fewer events.
+_EVENTS_BY_RATE = {1.8: 12_000, 5.0: 4_000, 16.0: 1_500}
+_PASSIVE_EVENTS, _EVENTS_PER_REQUOTE = 12_000, 30
 _WEIGHT_ERROR = 0.15  # ticks: the prior standard deviation of a weight's correction
 
 
 def corrected(
     weights: np.ndarray, run: Callable[[np.ndarray], None], lot: int, unit: float, volume: float
 ) -> np.ndarray:
-    """The nearest weights by which each style's takes explain its mean move, to within the noise.
+    """The nearest weights by which each style has the intended impact, to within the noise.
 
-    Only the means of styles are used: within a style, the takes depend on the noise itself.
+    Only the means of styles are used: within a style, the fills depend on the noise itself.
     """
-    styles, rng = _styles(lot, unit), np.random.default_rng(0)
+    styles, rng = _styles(lot, unit, volume), np.random.default_rng(0)
     orders = np.zeros((_ORDERS_PER_STYLE, len(styles)), METAORDER)
-    orders["events"], orders["side"][::2] = _EVENTS // orders.size, 1
-    orders["rate"] = volume * np.exp(rng.uniform(*np.log(_RATES), orders.shape))
+    orders["side"][::2] = 1
     orders["leave"], orders["queues"], orders["self_impact"] = -1, (0, np.inf), True
     for place, style in enumerate(styles):
         for name, value in style.items():
             orders[name][:, place] = value
+    orders["rate"] *= 2 ** rng.uniform(-0.5, 0.5, orders.shape)
     orders["clip"] = np.ceil(orders["clip"] * 2 ** rng.uniform(-0.5, 0.5, orders.shape))
     run(orders.reshape(-1))
     signs = 2 * orders["side"] - 1
-    jumps = (signs[..., None] * orders["jumps"]).mean(axis=0)
-    errors = signs * (orders["move"] - orders["jumps"] @ weights)
+    jumps, errors = (signs[..., None] * orders["jumps"]).mean(axis=0), signs * orders["excess"]
     noise = np.diag(errors.var(axis=0) / len(errors) + 1e-6) / _WEIGHT_ERROR**2
     change = jumps.T @ np.linalg.solve(jumps @ jumps.T + noise, errors.mean(axis=0))
     return (weights + change).round(4)
 
 
-def _styles(lot: int, unit: float) -> list[dict[str, Any]]:
+def _styles(lot: int, unit: float, volume: float) -> list[dict[str, Any]]:
+    posting = {"posts": True, "stride": _EVENTS_PER_REQUOTE, "events": _PASSIVE_EVENTS, "rate": volume}
+    return [
+        *(posting | {"clip": clip} for clip in (unit / 4, unit, 30 * unit)),
+        *(
+            style | {"rate": rate * volume, "events": events}
+            for rate, events in _EVENTS_BY_RATE.items()
+            for style in _ways_to_take(lot, unit)
+        ),
+    ]
+
+
+def _ways_to_take(lot: int, unit: float) -> list[dict[str, Any]]:
     whole = {"clip": 100 * unit, "leave": 0}
     return [
         *({"clip": clip} for clip in (lot / 2, 2 * lot, unit, 4 * unit)),
         *({"clip": clip, "stride": 4} for clip in (lot / 2, unit)),
         # These pay least for the impact that they make, so an error matters most here.
-        *(3 * [whole | {"paced_as": 2 * unit, "leave": leave} for leave in (0, 1)]),
+        *(2 * [whole | {"paced_as": 2 * unit, "leave": leave} for leave in (0, 1)]),
         {"clip": unit, "leave": 0, "queues": (1.5 * unit, np.inf)},
         whole | {"queues": (0, unit / 4), "stride": 4},
         {"clip": 2 * lot, "self_impact": False},

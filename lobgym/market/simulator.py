@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.calls import restart_all
+from lobgym.engine.state import aligned_zeros
 from lobgym.engine.tape import NO_TAPE, OFF, ROW
 from lobgym.market.venue import Venue
 from lobgym.memory import require_memory
@@ -25,7 +26,7 @@ class Simulator:
         self.tables = venue.tables
         each = venue.stationary.state_type.itemsize + _BYTES_BESIDE_A_STATE
         require_memory(f"{count:,} markets side by side", count * each)
-        self.states = np.zeros(count, venue.stationary.state_type)
+        self.states = aligned_zeros(count, venue.stationary.state_type)
         exchanges = self.states["exchange"]
         exchanges["rules"], exchanges["taping"], exchanges["tape_levels"] = venue.rules, taping, tape_levels
         self.tape = NO_TAPE if taping == OFF else np.zeros(64, ROW)
@@ -91,5 +92,7 @@ class Simulator:
         # numba knows a record type by identity: an unpickled one would make every call ten times slower.
         self.venue = saved["venue"]
         self.tables = self.venue.tables
-        self.states = saved["states"].copy().view(self.venue.stationary.state_type)
+        states = saved["states"].view(self.venue.stationary.state_type)
+        self.states = aligned_zeros(len(states), states.dtype)
+        self.states.view(np.uint8)[...] = saved["states"]
         self.tape = np.zeros(64, ROW) if saved["taping"] else NO_TAPE

@@ -103,11 +103,12 @@ class Stationary:
         impact["unit"] = unit = np.median(self.books[:, :, 0])
         if not hasattr(kernel_of(model), "expected_price"):
             impact["weights"] = fit_microprice(sample, unit, model.microprice_events)
-        if model.corrects_microprice:
-            scales = model.lot_size, unit, self.scales.volume_per_second
-            impact["weights"] = corrected(impact["weights"][0], partial(fill, run_metaorders), *scales)
         deep_queue = model.depth_distributions()[-1].mean
         impact["per_share"], impact["kept_fraction"] = impact_per_share(sample, model.lot_size, deep_queue)
+        if model.corrects_microprice:
+            exchange, scales = states["exchange"], (model.lot_size, unit, self.scales.volume_per_second)
+            exchange["accounted_position"] = exchange["ledger"]["position"]
+            impact["weights"] = corrected(impact["weights"][0], partial(fill, run_metaorders), *scales)
         return impact
 
 

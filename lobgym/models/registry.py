@@ -9,6 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from lobgym.engine.microprice import IMPACT
+from lobgym.engine.state import aligned_zeros
 from lobgym.errors import unknown
 from lobgym.models.base import Model
 
@@ -33,7 +34,7 @@ def kernel_of(model: Model) -> ModuleType:
 def tables_of(model: Model) -> np.ndarray:
     """The parameters as kernels read them: one record with the model's `TABLES`, and a blank `impact`."""
     own = _module_beside(model, "tables").build_tables(model)
-    tables = np.zeros(1, _with_impact(own.dtype))
+    tables = aligned_zeros(1, _with_impact(own.dtype))
     for name in own.dtype.names:
         tables[name] = own[name]
     return tables

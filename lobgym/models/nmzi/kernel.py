@@ -1,11 +1,11 @@
 """The NMZI model's events: algorithm 1, with equations 3 and 4, and lobgym's extensions."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from lobgym.engine.book import lay, twice_mid
+from lobgym.engine.compile.fastmath import exp
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
 from lobgym.engine.rng import Record, exponential, halves, uniform
@@ -48,6 +48,7 @@ MEMORY = np.dtype(
     align=True,
 )
 _MAX_REDRAWS = 1000
+_LARGEST_TILT = 100.0
 
 
 @jit
@@ -101,14 +102,6 @@ def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: i
     return True
 
 
-@inline
-def _is_sell(tilt: float, sample: float) -> Any:
-    """Whether `sample` falls below the logistic function of `tilt`, which lies within tilt/4 of a half."""
-    if abs(sample - 0.5) > 0.25 * abs(tilt):
-        return sample < 0.5
-    return sample * (1.0 + math.exp(-tilt)) < 1.0
-
-
 @jit
 def start(state: Record, tables: Record) -> None:
     lay(state.exchange, tables.grid // 2)
@@ -121,7 +114,7 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
     if memory.odd_lots:
         round_odd_lots(state, tables, tape)
-    tilt = tables.alpha * memory.trend
+    buys_per_sell = exp(min(max(-tables.alpha * memory.trend, -_LARGEST_TILT), _LARGEST_TILT))
     memory.trend *= tables.decay
     exchange.next_time = exchange.time + tables.mean_gap * exponential(exchange.market_rng)
     for _ in range(_MAX_REDRAWS):  # an event that is thinned, or would empty a side, is drawn again
@@ -130,7 +123,7 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
         if weight < tables.limits:
             if memory.count == MAX_ORDERS:
                 continue
-            side: Any = np.int64(_is_sell(tilt, weight / tables.limits)) & 1
+            side: Any = np.int64(weight * (1.0 + buys_per_sell) < tables.limits) & 1
             first = max(1 - exchange.best[1 - side], -grid_edge(memory, tables, 1 - side))
             level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
             if level < exchange.best[side]:
