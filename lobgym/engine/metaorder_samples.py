@@ -19,6 +19,7 @@ METAORDER = np.dtype(
         ("events", "i8"),  # its length
         ("side", "i8"),  # that it takes from, or would cross to
         ("posts", "?"),  # whether it keeps a clip at the best price, in place of taking
+        ("improves", "?"),  # or else a tick from the opposite price
         ("rate", "f8"),  # the most shares per second
         ("clip", "i8"),
         ("paced_as", "f8"),  # if not 0, each take counts as so many shares toward the rate
@@ -70,7 +71,7 @@ def _take(state: Record, tables: Record, tape: np.ndarray, order: Record) -> flo
     """Send the next child order. Returns the shares that it counts as."""
     exchange, side = state.exchange, order.side
     if order.posts:
-        level = exchange.best[1 - side]
+        level = 1 - exchange.best[side] if order.improves else exchange.best[1 - side]
         if exchange.own_best[1 - side] != level:
             cancel_down_to(state, tables, tape, 0)
             rest(exchange, tape, 1, 1 - side, level, order.clip)

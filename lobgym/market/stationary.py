@@ -93,6 +93,8 @@ class Stationary:
         model, states, impact = self._model, self._last_state.copy(), np.zeros(1, IMPACT)
         day, rules = [tables_of(one) for one in model.times_of_day()], states["exchange"]["rules"].copy()
 
+        day += day[-1:] * len(day) * (len(day) > 1)  # the last part of the day lasts for good
+
         def fill(kernel: Any, samples: np.ndarray) -> None:
             run, states["exchange"]["rules"] = entry(kernel, kernel_of(model)), rules
             for tables, part in zip(day, np.array_split(samples, len(day)), strict=True):
@@ -108,7 +110,9 @@ class Stationary:
         if model.corrects_microprice:
             exchange, scales = states["exchange"], (model.lot_size, unit, self.scales.volume_per_second)
             exchange["accounted_position"] = exchange["ledger"]["position"]
-            impact["weights"] = corrected(impact["weights"][0], partial(fill, run_metaorders), *scales)
+            impact["weights"] = corrected(
+                impact["weights"][0], partial(fill, run_metaorders), *scales, len(day) > 1
+            )
         return impact
 
 
