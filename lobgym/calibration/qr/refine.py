@@ -59,7 +59,7 @@ def tilted(
     `rebound` for those of them that undo the last move. `trend` supports the queue behind that move.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
-    fell, selling, thin = np.ix_(*(np.linspace(1, -1, bins) * (bins > 1) for bins in model.cell_shape[2:]))
+    fell, selling, thin = np.ix_(*(np.linspace(1, -1, bins) * (bins > 1) for bins in model.cell_shape[3:]))
     logs[0, ..., ADD_1] += adding - trend * fell / 2
     logs[0, ..., CANCEL_1] += trend * fell / 2
     logs[..., ADD_2] += adding_behind

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-_DEPTH, _MOVE, _FLOW, _IMBALANCE = _AXES = (1, 2, 3, 4)
+_BURST, _DEPTH, _MOVE, _FLOW, _IMBALANCE = _AXES = (1, 2, 3, 4, 5)
 _MARGINS = (  # the axes that each factor varies along, besides the spread class and the event
+    (_BURST,),
     (_IMBALANCE,),
     (_FLOW,),
     (_DEPTH,),
@@ -14,6 +15,8 @@ _MARGINS = (  # the axes that each factor varies along, besides the spread class
     (_MOVE, _IMBALANCE),
     (_MOVE, _FLOW),
     (_FLOW, _IMBALANCE),
+    (_BURST, _FLOW),
+    (_BURST, _MOVE, _IMBALANCE),
     _AXES,
 )
 _SWEEPS = 20

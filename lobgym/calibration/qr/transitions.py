@@ -70,6 +70,7 @@ class Projection:
     flow_seconds: float = 0.0
     imbalance_edges: tuple[int, ...] = EVERY_TENTH
     clearing: bool = False
+    burst_seconds: float = 0.0
 
     @classmethod
     def of(cls, model: QR) -> "Projection":
@@ -77,7 +78,7 @@ class Projection:
 
     @property
     def shape(self) -> CellShape:
-        return cell_shape(self.depth_edges, self.last_move, self.flow_seconds, self.imbalance_edges)
+        return cell_shape(self)
 
     def cells(self, events: Transitions, mirrored: np.ndarray | bool = False) -> np.ndarray:
         """The tables' row for the book before each event. Where `mirrored`, bids and asks are swapped."""
@@ -88,8 +89,9 @@ class Projection:
         depth = np.searchsorted(self.depth_edges, events.bid_size + events.ask_size, "right")
         move = (events.moved_up ^ mirrored) & self.last_move
         flow = events.flow_bins(self.flow_seconds) if self.flow_seconds else np.zeros_like(depth)
-        flow = np.where(mirrored, self.shape[3] - 1 - flow, flow)
-        return np.ravel_multi_index((events.wide, depth, move, flow, imbalance), self.shape)
+        flow = np.where(mirrored, self.shape[4] - 1 - flow, flow)
+        in_burst = _before(events.gap) < self.burst_seconds
+        return np.ravel_multi_index((events.wide, in_burst, depth, move, flow, imbalance), self.shape)
 
     def kinds_and_sizes(self, events: Transitions) -> tuple[np.ndarray, np.ndarray]:
         clears = events.clears & self.clearing

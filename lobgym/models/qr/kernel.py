@@ -60,6 +60,7 @@ TABLES = np.dtype(
         ("exponential_clock", "?"),
         ("clearing", "?"),
         ("flow_rate", "f8"),  # of its decay, per second; 0 without the memory
+        ("burst_seconds", "f8"),
         ("queue_limits", "i8", (TRADE,)),  # by event; out of reach for cancellations
         ("imbalance_bins", "u1", (IMBALANCE_BINS,)),
         ("m", "f8", (2,)),  # for φ above 0, and below
@@ -69,7 +70,7 @@ TABLES = np.dtype(
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
         ("decays", "f8", (DECAYS,)),  # over one decay step
-        ("cells", CELL, (SPREAD_CLASSES * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS,)),
+        ("cells", CELL, (SPREAD_CLASSES * 2 * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS,)),
         ("mixtures", MIXTURE, (MAX_LAWS,)),
         ("sizes", ALIAS, (MAX_LAWS, MAX_SIZE_ATOMS)),
     ],
@@ -81,6 +82,7 @@ MEMORY = np.dtype(
         ("size", "i8"),
         ("luck", "i8"),  # random bits that go with it
         ("wait", "f8"),  # seconds from its draw until it is due
+        ("in_burst", "?"),
         ("flow_sign", "i8"),
         ("log_flow", "f8"),
         ("boosted_side", "i8"),
@@ -158,6 +160,7 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
     kind, side = memory.event & 7, (memory.event >> 3) & 1
     memory.log_flow -= tables.flow_rate * memory.wait
+    memory.in_burst = memory.wait < tables.burst_seconds
     if kind >= TRADE:
         changed: bool = _rare_event(state, tables, tape, kind, side)
     else:

@@ -1,8 +1,8 @@
 """The queue-reactive model's parameters.
 
-The market is projected onto a cell: spread class, depth bin, last mid move, flow bin and imbalance bin.
-Tables have a row for each cell and a column for each event on the bid side. The ask side is the mirror image,
-so the model has no drift by construction. Every default gives the paper's model.
+The market is projected onto a cell: spread class, burst, depth bin, last mid move, flow bin and imbalance
+bin. Tables have a row for each cell and a column for each event on the bid side. The ask side is the mirror
+image, so the model has no drift by construction. Every default gives the paper's model.
 """
 
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -33,7 +33,7 @@ Tau = Annotated[float, Field(ge=0.1, le=1e5)]
 Beta = Annotated[float, Field(gt=0, le=10)]
 Clip = Annotated[float, Field(ge=1e-3, le=1e6)]
 FlowSeconds = Annotated[float, Field(ge=0, le=1e4)]
-CellShape = tuple[int, int, int, int, int]
+CellShape = tuple[int, int, int, int, int, int]
 
 
 def imbalance_bins(edges: tuple[int, ...]) -> np.ndarray:
@@ -42,16 +42,16 @@ def imbalance_bins(edges: tuple[int, ...]) -> np.ndarray:
     return len(edges) + np.sign(tenths) * np.searchsorted(edges, np.abs(tenths))
 
 
-def cell_shape(
-    depth_edges: tuple[int, ...], last_move: bool, flow_seconds: float, imbalance_edges: tuple[int, ...]
-) -> CellShape:
-    flow_bins = FLOW_BINS if flow_seconds else 1
-    return SPREAD_CLASSES, len(depth_edges) + 1, 1 + last_move, flow_bins, 2 * len(imbalance_edges) + 1
+def cell_shape(model: Any) -> CellShape:
+    """Of anything with `QR`'s parameters that define the cell."""
+    bursts, flows = 2 if model.burst_seconds else 1, FLOW_BINS if model.flow_seconds else 1
+    depths, imbalances = len(model.depth_edges) + 1, 2 * len(model.imbalance_edges) + 1
+    return SPREAD_CLASSES, bursts, depths, 1 + model.last_move, flows, imbalances
 
 
 def mirrored(table: np.ndarray) -> np.ndarray:
     """A table over cells, with bids and asks swapped."""
-    return table[:, :, ::-1, ::-1, ::-1]
+    return table[:, :, :, ::-1, ::-1, ::-1]
 
 
 class Mixture(Checked):
@@ -93,6 +93,8 @@ class QR(Model):
     flow_seconds: FlowSeconds = 0.0
     """The decay time of the trade flow, to which each of other traders' trades adds its sign. If above 0,
     the cell includes the flow's bin."""
+    burst_seconds: Annotated[float, Field(ge=0, le=1e4)] = 0.0
+    """If above 0, the cell includes whether the last event came sooner than this after the one before."""
     imbalance_edges: tuple[Annotated[int, Field(ge=0, le=9)], ...] = EVERY_TENTH
     """The absolute imbalance, in tenths, above which each further bin begins."""
     clearing: bool = False
@@ -119,7 +121,7 @@ class QR(Model):
     @property
     def cell_shape(self) -> CellShape:
         """The rows of the tables run over this shape in C order."""
-        return cell_shape(self.depth_edges, self.last_move, self.flow_seconds, self.imbalance_edges)
+        return cell_shape(self)
 
     @property
     def event_count(self) -> int:
@@ -127,7 +129,7 @@ class QR(Model):
         return len(EVENTS) if self.clearing else PAPER_EVENTS
 
     def both_sides(self, table: tuple[tuple[float, ...], ...]) -> np.ndarray:
-        """A table as [spread, depth, move, flow, imbalance, side, event]."""
+        """A table as [spread, burst, depth, move, flow, imbalance, side, event]."""
         bids = np.reshape(table, (*self.cell_shape, self.event_count))
         return np.stack([bids, mirrored(bids)], axis=-2)
 

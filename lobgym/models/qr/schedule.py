@@ -38,7 +38,8 @@ def cell_index(state: Record, tables: Record) -> Any:
         bids, asks = math.ceil(bids / tables.lot), math.ceil(asks / tables.lot)
     tenths = np.int64(np.uint64(10 * abs(bids - asks) + bids + asks - 1) // np.uint64(bids + asks))
     direction = np.int64(bids > asks) - np.int64(bids < asks)
-    row = (np.int64(spread(exchange) > 1) * MAX_DEPTH_BINS + depth) * 2 + np.int64(exchange.last_move > 0)
+    row = 2 * np.int64(spread(exchange) > 1) + np.int64(state.memory.in_burst)
+    row = (row * MAX_DEPTH_BINS + depth) * 2 + np.int64(exchange.last_move > 0)
     row = row * FLOW_BINS + flow_bin(state.memory)
     return row * IMBALANCE_BINS + tables.imbalance_bins[np.uint64(10 + direction * tenths)]
 

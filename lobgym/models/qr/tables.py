@@ -47,6 +47,7 @@ def build_tables(model: QR) -> np.ndarray:
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clearing"], tables["imbalance_bins"] = model.clearing, imbalance_bins(model.imbalance_edges)
     tables["flow_rate"] = 1 / max(model.flow_seconds, 1e-9) if model.flow_seconds else 0.0
+    tables["burst_seconds"] = model.burst_seconds
     tables["queue_limits"] = [*(model.queue_limits or (_NEVER, _NEVER)), _NEVER, _NEVER]
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(*model.strengths, 1e-30)
@@ -54,8 +55,8 @@ def build_tables(model: QR) -> np.ndarray:
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
     tables["decays"] = np.exp(-rates * tables["decay_step"])
-    cells = tables["cells"].reshape(SPREAD_CLASSES, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS)
-    cells[:, : model.cell_shape[1], ..., : model.cell_shape[-1]] = _cells(model)
+    cells = tables["cells"].reshape(SPREAD_CLASSES, 2, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS)
+    cells[:, :, : model.cell_shape[2], ..., : model.cell_shape[-1]] = _cells(model)
     for place, distribution in enumerate(model.size_laws):
         tables["sizes"][place] = alias_table(distribution.sizes, distribution.weights, MAX_SIZE_ATOMS)
     for place, mixture in enumerate(model.mixtures):
