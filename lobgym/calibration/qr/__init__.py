@@ -26,7 +26,6 @@ _TRIAL_COMPONENTS = 4
 _JUDGED = ("best_queue", "volume_per_hour", "mid_changes_per_hour", "volatility_60s_ticks")
 _LARGEST_MISS = 0.2
 _FEWEST_NARROW = 500
-_FLOW_POWER = 1.0
 _BURST_SECONDS = 1e-3
 _DEPTH_QUANTILES, _IMBALANCE_EDGES = (0.2, 0.4, 0.6, 0.8), (2, 5, 7, 9)
 _CLEAR_GAIN = 3.0  # in log-likelihood
@@ -110,7 +109,7 @@ def _projections(scales: Scales, options: Options) -> list[Projection]:
             flow_seconds=seconds,
             imbalance_edges=_IMBALANCE_EDGES,
             clearing=True,
-            flow_power=_FLOW_POWER,
+            flow_by_size=True,
             burst_seconds=_BURST_SECONDS,
         )
         for seconds in (FLOW_SECONDS if options.flow_seconds is None else [options.flow_seconds])

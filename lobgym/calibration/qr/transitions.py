@@ -48,11 +48,11 @@ class Transitions:
         """The best queue on the event's side."""
         return np.where(self.on_ask, self.ask_size, self.bid_size)
 
-    def flow_bins(self, seconds: float, lot: int = 1, power: float = 0.0) -> np.ndarray:
+    def flow_bins(self, seconds: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
         """The bin of the trade flow, which decays in `seconds`, just after the event before each."""
         ages, traded = (self.time - self.time[:1]) / seconds, self.event == TRADE
         buys, sells = (
-            np.exp(np.logaddexp.accumulate(np.where(traded & side, ages + power * np.log(np.maximum(self.filled, 1) / lot), -np.inf)) - ages)
+            np.exp(np.logaddexp.accumulate(np.where(traded & side, ages + np.log(weights), -np.inf)) - ages)
             for side in (self.on_ask, ~self.on_ask)
         )
         flow = np.append(0.0, buys - sells)[:-1]
@@ -71,7 +71,7 @@ class Projection:
     imbalance_edges: tuple[int, ...] = EVERY_TENTH
     clearing: bool = False
     burst_seconds: float = 0.0
-    flow_power: float = 0.0
+    flow_by_size: bool = False
 
     @classmethod
     def of(cls, model: QR) -> "Projection":
@@ -89,7 +89,8 @@ class Projection:
         imbalance = imbalance_bins(self.imbalance_edges)[10 + np.where(mirrored, -tenths, tenths)]
         depth = np.searchsorted(self.depth_edges, events.bid_size + events.ask_size, "right")
         move = (events.moved_up ^ mirrored) & self.last_move
-        flow = events.flow_bins(self.flow_seconds, self.lot_size, self.flow_power) if self.flow_seconds else np.zeros_like(depth)
+        weights = np.maximum(events.filled, 1) / self.lot_size if self.flow_by_size else 1.0
+        flow = events.flow_bins(self.flow_seconds, weights) if self.flow_seconds else np.zeros_like(depth)
         flow = np.where(mirrored, self.shape[4] - 1 - flow, flow)
         in_burst = _before(events.gap) < self.burst_seconds
         return np.ravel_multi_index((events.wide, in_burst, depth, move, flow, imbalance), self.shape)

@@ -1,4 +1,4 @@
-"""The memory of recent trade flow: each of other traders' trades adds its sign, and the sum decays.
+"""The memory of recent trade flow: each of other traders' trades adds a signed weight to a decaying sum.
 
 It is kept as a sign and a logarithm, as of the last draw, so that its decay costs an event one subtraction.
 """
@@ -15,6 +15,7 @@ from lobgym.models.qr.parameters import FLOW_BINS, FLOW_EDGES
 
 _LOG_WEAK, _LOG_STRONG = (math.log(edge) for edge in FLOW_EDGES)
 _LOG_NOTHING = -50.0
+_SATURATED = 4 * FLOW_EDGES[-1]  # a larger flow only stays longer in the last bin
 
 
 @inline
@@ -30,14 +31,15 @@ def waited(state: Record) -> Any:
 
 
 @jit
-def add_trade(memory: Record, sign: int) -> None:
-    flow = _flow(memory, 0.0) + sign
+def add_trade(memory: Record, weight: float) -> None:
+    flow = _flow(memory, 0.0) + weight
     memory.flow_sign, memory.log_flow = 1 if flow > 0 else -1, math.log(max(abs(flow), 1e-20))
 
 
 @jit
 def pressure(state: Record, tables: Record) -> Any:
-    return _flow(state.memory, tables.flow_rate * waited(state))
+    flow = _flow(state.memory, tables.flow_rate * waited(state))
+    return min(max(flow, -_SATURATED), _SATURATED)
 
 
 @inline

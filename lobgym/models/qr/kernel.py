@@ -61,7 +61,7 @@ TABLES = np.dtype(
         ("clearing", "?"),
         ("flow_rate", "f8"),  # of its decay, per second; 0 without the memory
         ("burst_seconds", "f8"),
-        ("flow_power", "f8"),
+        ("flow_by_size", "?"),
         ("queue_limits", "i8", (TRADE,)),  # by event; out of reach for cancellations
         ("imbalance_bins", "u1", (IMBALANCE_BINS,)),
         ("m", "f8", (2,)),  # for φ above 0, and below
@@ -133,7 +133,7 @@ def _trade(state: Record, tables: Record, tape: np.ndarray, kind: int, side: int
     update_bias(state, tables, (2 * side - 1) * math.sqrt(filled / tables.lot))
     # A trade that leaves other traders' book as it was must not prolong a run, or absorbing one would.
     if tables.flow_rate and filled > (exchange.ledger.made - made if exchange.rules.paper_flow else 0):
-        add_trade(memory, (2 * side - 1) * (filled / tables.lot) ** tables.flow_power)
+        add_trade(memory, (2 * side - 1) * (filled / tables.lot if tables.flow_by_size else 1.0))
     return filled > 0
 
 

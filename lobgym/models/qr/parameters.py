@@ -93,7 +93,8 @@ class QR(Model):
     flow_seconds: FlowSeconds = 0.0
     """The decay time of the trade flow, to which each of other traders' trades adds its sign. If above 0,
     the cell includes the flow's bin."""
-    flow_power: Probability = 0.0
+    flow_by_size: bool = False
+    """Whether a trade adds its signed size in lots to the trade flow, in place of its sign."""
     burst_seconds: Annotated[float, Field(ge=0, le=1e4)] = 0.0
     """If above 0, the cell includes whether the last event came sooner than this after the one before."""
     imbalance_edges: tuple[Annotated[int, Field(ge=0, le=9)], ...] = EVERY_TENTH

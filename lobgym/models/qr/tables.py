@@ -47,7 +47,7 @@ def build_tables(model: QR) -> np.ndarray:
     tables["exponential_clock"] = model.clock == "exponential"
     tables["clearing"], tables["imbalance_bins"] = model.clearing, imbalance_bins(model.imbalance_edges)
     tables["flow_rate"] = 1 / max(model.flow_seconds, 1e-9) if model.flow_seconds else 0.0
-    tables["burst_seconds"], tables["flow_power"] = model.burst_seconds, model.flow_power
+    tables["burst_seconds"], tables["flow_by_size"] = model.burst_seconds, model.flow_by_size
     tables["queue_limits"] = [*(model.queue_limits or (_NEVER, _NEVER)), _NEVER, _NEVER]
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(*model.strengths, 1e-30)
