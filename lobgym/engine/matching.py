@@ -26,8 +26,12 @@ def adjust(exchange: Record, tape: np.ndarray, side: int, level: int, change: in
     """
     before = exchange.others[side, level & RING_MASK]
     simple = (before + change > 0) | ((before + change == 0) & (level > exchange.best[side]))
-    if simple & (exchange.taping != ALL_ROWS) & ((level < exchange.own_best[side]) | (change > 0)):
+    if simple & (exchange.taping != ALL_ROWS):
         exchange.others[side, level & RING_MASK] = before + change
+        for slot in range(exchange.open_count):
+            order = exchange.orders[slot]
+            shrinks = (order.side == side) & (order.level == level) & (change < 0)
+            order.ahead = order.ahead * (before + change) / before if shrinks else order.ahead
         return True
     if change > 0:
         return post(exchange, tape, side, level, change)

@@ -20,7 +20,6 @@ from lobgym.models.qr.parameters import (
     FLOW_BINS,
     IMBALANCE_BINS,
     LEVELS,
-    MAX_COMPONENTS,
     MAX_DEPTH_BINS,
     MAX_LAWS,
     MAX_SIZE_ATOMS,
@@ -28,31 +27,27 @@ from lobgym.models.qr.parameters import (
     TRADE,
     TRADE_ALL,
 )
-from lobgym.models.qr.schedule import EVENT_SLOTS, LUCK_BITS, cell_index, schedule
+from lobgym.models.qr.schedule import (
+    EVENT_SLOTS,
+    GAP_QUANTILES,
+    LUCK_BITS,
+    TAIL_QUANTILES,
+    cell_index,
+    schedule,
+)
 
 __all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_order", "pressure", "start"]
 
 FOLLOWS_SIGNAL = True
 
-CELL = np.dtype(
-    [
-        ("events", ALIAS, (EVENT_SLOTS,)),
-        ("size_law", "u2", (EVENT_SLOTS,)),
-        ("mixture", "u2", (EVENT_SLOTS,)),
-        ("mean_gap", "f4", (EVENT_SLOTS,)),
-        ("trade_probability", "f8", (2,)),  # of either kind
-        ("clearing_share", "f4", (2,)),  # of those trades
-    ],
-    align=True,
+OUTCOME = np.dtype([("mean_gap", "f4"), ("mixture", "u2"), ("size_law", "u2"), ("event", "u4")], align=True)
+SLOT = np.dtype(  # of an alias table. It holds all that goes with its two events, to save a cache miss
+    [("threshold", "i8"), ("outcomes", OUTCOME, (2,))], align=True
 )
-MIXTURE = np.dtype(  # of the natural logarithm of a gap whose mean is 1
-    [
-        ("components", ALIAS, (MAX_COMPONENTS,)),
-        ("mean", "f4", (MAX_COMPONENTS,)),
-        ("deviation", "f4", (MAX_COMPONENTS,)),
-    ],
-    align=True,
+TRADES = np.dtype(  # its outcomes are a trade, and one that clears the queue
+    [("clearing_share", "f4"), ("outcomes", OUTCOME, (2,))], align=True
 )
+_CELLS = SPREAD_CLASSES * 2 * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS
 TABLES = np.dtype(
     [
         ("lot", "i8"),
@@ -71,8 +66,10 @@ TABLES = np.dtype(
         ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
         ("weights", "f8", (DECAYS,)),
         ("decays", "f8", (DECAYS,)),  # over one decay step
-        ("cells", CELL, (SPREAD_CLASSES * 2 * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS,)),
-        ("mixtures", MIXTURE, (MAX_LAWS,)),
+        ("cells", SLOT, (_CELLS, EVENT_SLOTS)),
+        ("trade_probabilities", "f4", (_CELLS, 2)),  # by side, of either kind
+        ("trades", TRADES, (_CELLS, 2)),
+        ("gaps", "f4", (MAX_LAWS, GAP_QUANTILES + TAIL_QUANTILES)),  # each mixture's, scaled to a mean of 1
         ("sizes", ALIAS, (MAX_LAWS, MAX_SIZE_ATOMS)),
     ],
     align=True,
@@ -110,12 +107,10 @@ def _add_or_cancel(state: Record, tables: Record, tape: np.ndarray, kind: int, s
     if exchange.rules.paper_flow and kind >= CANCEL_1 and spares_the_queue(exchange, side, level):
         return False
     queue = exchange.others[side, level & RING_MASK]
-    if queue > tables.queue_limits[kind] and _part_of(queue, memory) >= tables.queue_limits[kind]:
+    part = _part_of(queue, memory)
+    size = part if (size >= queue) & (kind == CANCEL_1) & tables.clearing else size
+    if (size == 0) | (part >= tables.queue_limits[kind]):
         return False
-    if (size >= queue) & (kind == CANCEL_1) & tables.clearing:
-        size = _part_of(queue, memory)
-        if size == 0:
-            return False
     return adjust(exchange, tape, side, level, size * (1 - (kind & CANCEL_1)))
 
 

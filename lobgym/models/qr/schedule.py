@@ -1,29 +1,20 @@
 """Draws the queue-reactive model's next event from the cell that the book is in."""
 
 import math
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from lobgym.engine.book import spread, touch
-from lobgym.engine.compile.fastmath import exp
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record, exponential, halves, pick
 from lobgym.engine.state import ASK, BID
 from lobgym.models.qr.flow import flow_bin, waited
-from lobgym.models.qr.parameters import (
-    FLOW_BINS,
-    IMBALANCE_BINS,
-    MAX_COMPONENTS,
-    MAX_DEPTH_BINS,
-    TRADE,
-    TRADE_ALL,
-)
+from lobgym.models.qr.parameters import FLOW_BINS, IMBALANCE_BINS, MAX_DEPTH_BINS
 
 EVENT_SLOTS = 16  # an event is 8 x side + its kind
 LUCK_BITS = 20
-NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], np.float32)
+GAP_QUANTILES, TAIL_QUANTILES = 1024, 64  # the longest of the former is split into the latter
 
 
 @inline
@@ -32,7 +23,7 @@ def cell_index(state: Record, tables: Record) -> Any:
     exchange = state.exchange
     bids, asks = touch(exchange, BID), touch(exchange, ASK)
     depth = 0
-    for edge in range(MAX_DEPTH_BINS):
+    for edge in range(MAX_DEPTH_BINS - 1):
         depth += bids + asks >= tables.depth_edges[edge]
     if tables.whole_lots:
         bids, asks = math.ceil(bids / tables.lot), math.ceil(asks / tables.lot)
@@ -48,22 +39,24 @@ def cell_index(state: Record, tables: Record) -> Any:
 def schedule(state: Record, tables: Record) -> None:
     exchange, memory = state.exchange, state.memory
     memory.cell, memory.drawn_at = cell_index(state, tables), exchange.time
-    cell = tables.cells[np.uint64(memory.cell)]
     which, how_large = halves(exchange.market_rng)
     tilt, when = halves(exchange.market_rng)
-    event = pick(cell.events, which) & (EVENT_SLOTS - 1)
-    if tilt * 2.0**-32 * (1.0 + cell.trade_probability[memory.boosted_side & 1] * memory.boost) >= 1.0:
-        side = memory.boosted_side & 1
-        event = 8 * side + (TRADE_ALL if which * 2.0**-32 < cell.clearing_share[side] else TRADE)
-    memory.event, memory.luck = event, when >> (32 - LUCK_BITS)
-    memory.size = pick(tables.sizes[cell.size_law[event]], how_large)
+    slot = tables.cells[np.uint64(memory.cell), which & (EVENT_SLOTS - 1)]
+    outcome = slot.outcomes[np.uint64((which >> 8) >= slot.threshold)]
+    boosted = np.uint64(memory.cell), memory.boosted_side & 1
+    if tilt * 2.0**-32 * (1.0 + tables.trade_probabilities[boosted] * memory.boost) >= 1.0:
+        trades = tables.trades[boosted]
+        outcome = trades.outcomes[np.uint64(which * 2.0**-32 < trades.clearing_share)]
+    memory.event, memory.luck = outcome.event, when >> (32 - LUCK_BITS)
+    memory.size = pick(tables.sizes[outcome.size_law], how_large)
     if tables.exponential_clock:
         gap = exponential(exchange.market_rng)
     else:
-        mixture = tables.mixtures[cell.mixture[event]]
-        part = pick(mixture.components, halves(exchange.market_rng)[0]) & (MAX_COMPONENTS - 1)
-        gap = exp(np.float64(mixture.mean[part] + mixture.deviation[part] * NORMAL_QUANTILES[when & 4095]))
-    memory.wait = gap * cell.mean_gap[event]
+        quantile = when & (GAP_QUANTILES - 1)
+        if quantile == GAP_QUANTILES - 1:
+            quantile += 1 + ((when // GAP_QUANTILES) & (TAIL_QUANTILES - 1))
+        gap = tables.gaps[outcome.mixture, np.uint64(quantile)]
+    memory.wait = np.float64(gap) * outcome.mean_gap
     exchange.next_time = exchange.time + memory.wait
 
 

@@ -1,17 +1,17 @@
 """The queue-reactive parameters, laid out as the kernel reads them."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from lobgym.engine.rng import alias_table
 from lobgym.models.qr.feedback import DECAYS
-from lobgym.models.qr.kernel import CELL, TABLES
+from lobgym.models.qr.kernel import OUTCOME, SLOT, TABLES, TRADES
 from lobgym.models.qr.parameters import (
     FLOW_BINS,
     IMBALANCE_BINS,
-    MAX_COMPONENTS,
     MAX_DEPTH_BINS,
+    MAX_LAWS,
     MAX_SIZE_ATOMS,
     QR,
     SPREAD_CLASSES,
@@ -20,10 +20,11 @@ from lobgym.models.qr.parameters import (
     Mixture,
     imbalance_bins,
 )
-from lobgym.models.qr.schedule import EVENT_SLOTS, NORMAL_QUANTILES
+from lobgym.models.qr.schedule import EVENT_SLOTS, GAP_QUANTILES, TAIL_QUANTILES
 
 _NEVER = 2**62  # shares
 _STEPS_PER_TAU = 100
+_NORMAL_POINTS = 4096  # quantiles of each component of a mixture
 _LARGEST_OWN_BIAS = np.log(2)  # own flow at most doubles the probability of a trade against it
 
 
@@ -55,38 +56,60 @@ def build_tables(model: QR) -> np.ndarray:
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
     tables["decays"] = np.exp(-rates * tables["decay_step"])
-    cells = tables["cells"].reshape(SPREAD_CLASSES, 2, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS)
-    cells[:, :, : model.cell_shape[2], ..., : model.cell_shape[-1]] = _cells(model)
+    for name, values in zip(("cells", "trade_probabilities", "trades"), _cells(model), strict=True):
+        room = tables[name].reshape(SPREAD_CLASSES, 2, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS, -1)
+        room[:, :, : model.cell_shape[2], :, :, : model.cell_shape[-1]] = values.reshape(
+            *model.cell_shape, -1
+        )
     for place, distribution in enumerate(model.size_laws):
         tables["sizes"][place] = alias_table(distribution.sizes, distribution.weights, MAX_SIZE_ATOMS)
     for place, mixture in enumerate(model.mixtures):
-        _fill_mixture(tables["mixtures"][place], mixture)
+        tables["gaps"][place] = _gap_quantiles(mixture)
     return array
 
 
-def _cells(model: QR) -> np.ndarray:
+def _cells(model: QR) -> tuple[np.ndarray, ...]:
+    """Each cell's alias table of events, and by side its probability of a trade and its trades."""
     count = model.event_count
-    codes = (8 * np.arange(2)[:, None] + np.arange(count)).ravel()
     probabilities, gaps, mixtures, distributions = (
-        model.both_sides(table).reshape(-1, len(codes))
+        model.both_sides(table).reshape(-1, 2 * count)
         for table in (model.probabilities, model.mean_gaps, model.mixture_of, model.size_law_of)
     )
     probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
-    cells = np.zeros(len(probabilities), CELL)
-    cells["events"] = [alias_table(codes, row, EVENT_SLOTS) for row in probabilities]
-    cells["size_law"][:, codes], cells["mixture"][:, codes] = distributions, mixtures
+    outcomes = np.zeros(probabilities.shape, OUTCOME)
+    outcomes["event"] = (8 * np.arange(2)[:, None] + np.arange(count)).ravel()
+    outcomes["size_law"], outcomes["mixture"] = distributions, mixtures
     cell_gaps = (probabilities * gaps).sum(axis=1, keepdims=True)
-    cells["mean_gap"][:, codes] = cell_gaps if model.clock == "exponential" else gaps
-    clearing = probabilities[:, TRADE_ALL::count] if model.clearing else 0.0
-    cells["trade_probability"] = probabilities[:, TRADE::count] + clearing
-    cells["clearing_share"] = clearing / np.maximum(cells["trade_probability"], 1e-300)
-    return cells.reshape(model.cell_shape)
+    outcomes["mean_gap"] = cell_gaps if model.clock == "exponential" else gaps
+
+    aliases = np.array([alias_table(range(2 * count), row, EVENT_SLOTS) for row in probabilities])
+    slots = np.zeros(aliases.shape, SLOT)
+    slots["threshold"] = aliases["threshold"]
+    for place, name in enumerate(("value", "alias")):
+        slots["outcomes"][..., place] = np.take_along_axis(outcomes, aliases[name], axis=1)
+
+    trades, clearing = np.zeros((len(slots), 2), TRADES), TRADE_ALL if model.clearing else TRADE
+    cleared = probabilities[:, clearing::count] * model.clearing
+    either = probabilities[:, TRADE::count] + cleared
+    trades["clearing_share"] = cleared / np.maximum(either, 1e-300)
+    for place, kind in enumerate((TRADE, clearing)):
+        trades["outcomes"][..., place] = outcomes[:, kind::count]
+    return slots, either, trades
 
 
-def _fill_mixture(record: np.void, mixture: Mixture) -> None:
-    """Scaled to a mean of 1 under the very quantiles that the kernel draws, since the tail decides it."""
-    means, deviations = np.log(10) * np.array([mixture.means, mixture.deviations])
-    part_means = np.exp(means[:, None] + deviations[:, None] * NORMAL_QUANTILES).mean(axis=1)
-    record["components"] = alias_table(range(len(means)), mixture.weights, MAX_COMPONENTS)
-    record["mean"][: len(means)] = means - np.log(np.average(part_means, weights=mixture.weights))
-    record["deviation"][: len(means)] = deviations
+@lru_cache(maxsize=2 * MAX_LAWS)
+def _gap_quantiles(mixture: Mixture) -> np.ndarray:
+    """The mean gap in each quantile, over the mean of all. The tail decides that, so it has finer ones."""
+    from scipy.special import ndtri
+
+    normal = ndtri((np.arange(_NORMAL_POINTS) + 0.5) / _NORMAL_POINTS)
+    gaps = 10 ** (np.array(mixture.means)[:, None] + np.outer(mixture.deviations, normal)).ravel()
+    order = np.argsort(gaps, kind="stable")
+    weights = np.repeat(mixture.weights, _NORMAL_POINTS)[order]
+    shares, sums = (
+        np.append(0.0, np.cumsum(one)) / weights.sum() for one in (weights, weights * gaps[order])
+    )
+    body = np.linspace(0, 1, GAP_QUANTILES + 1)
+    tail = np.linspace(body[-2], 1, TAIL_QUANTILES + 1)
+    means = [np.diff(np.interp(edges, shares, sums)) / np.diff(edges) for edges in (body, tail)]
+    return np.concatenate(means) / sums[-1]
