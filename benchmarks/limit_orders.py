@@ -26,7 +26,7 @@ def with_error(summary: pd.DataFrame, agent: str, column: str = "difference", si
 def small_order(market: str, folder: Path) -> None:
     tape = lobgym.replay(tape_of(lobgym.load_market(market), folder))
     real, simulated = (
-        lobgym.summarize(lobgym.benchmark(EXECUTION, ["twap", *PASSIVE], 4000, market=one, quantity=600))
+        lobgym.summarize(lobgym.benchmark(EXECUTION, ["twap", *PASSIVE], 20_000, market=one, quantity=600))
         for one in (tape, market)
     )
     print("\n| Saving over TWAP, 600 shares in a minute | Replay | Simulated |\n|---|--:|--:|")
@@ -51,7 +51,7 @@ def latency(market: str) -> None:
     settings = {"none": {"latency": 0}, "default": {}, "1 ms": {"latency": 0.001}}
     for wake in ("update", "imbalance"):
         runs = [
-            lobgym.benchmark(TRADING, {label: "imbalance"}, 4000, market=market, wake=wake, **options)
+            lobgym.benchmark(TRADING, {label: "imbalance"}, 8000, market=market, wake=wake, **options)
             for label, options in settings.items()
         ]
         summary = lobgym.summarize(pd.concat(runs))

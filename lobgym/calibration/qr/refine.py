@@ -33,6 +33,7 @@ PROBES = {  # for each tilt, a step that moves the statistics by well over their
     "closing": 0.4,
     "rebound": 0.5,
     "trend": 0.15,
+    "following": 0.25,
 }
 _PER_SECOND = np.array([target.per_second for target in TARGETS.values()])
 _LARGEST_STEP, _LARGEST_TILT = 1.5, 4.0  # in probes
@@ -51,17 +52,21 @@ def tilted(
     closing: float = 0.0,
     rebound: float = 0.0,
     trend: float = 0.0,
+    following: float = 0.0,
 ) -> QR:
     """`model` with each family of events weighted by exp(tilt), and its clock sped up by exp(`pace`).
 
     `herding` is for trades on the side of the recent flow. `levelling` moves trades from the thinner queue
     to the thicker, so that imbalance predicts less. `closing` is for orders inside a wide spread, and
-    `rebound` for those of them that undo the last move. `trend` supports the queue behind that move.
+    `rebound` for those of them that undo the last move. `trend` supports the queue behind that move, and
+    `following` is for trades in its direction.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
     fell, selling, thin = np.ix_(*(np.linspace(1, -1, bins) * (bins > 1) for bins in model.cell_shape[3:]))
     logs[0, ..., ADD_1] += adding - trend * fell / 2
     logs[0, ..., CANCEL_1] += trend * fell / 2
+    logs[0, ..., TRADE] += following * fell
+    logs[0, ..., TRADE_ALL] += following * fell
     logs[..., ADD_2] += adding_behind
     trades = trading + herding * selling - levelling * thin
     logs[..., TRADE] += trades
