@@ -48,11 +48,11 @@ class Transitions:
         """The best queue on the event's side."""
         return np.where(self.on_ask, self.ask_size, self.bid_size)
 
-    def flow_bins(self, seconds: float) -> np.ndarray:
+    def flow_bins(self, seconds: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
         """The bin of the trade flow, which decays in `seconds`, just after the event before each."""
         ages, traded = (self.time - self.time[:1]) / seconds, self.event == TRADE
         buys, sells = (
-            np.exp(np.logaddexp.accumulate(np.where(traded & side, ages, -np.inf)) - ages)
+            np.exp(np.logaddexp.accumulate(np.where(traded & side, ages + np.log(weights), -np.inf)) - ages)
             for side in (self.on_ask, ~self.on_ask)
         )
         flow = np.append(0.0, buys - sells)[:-1]
@@ -70,6 +70,8 @@ class Projection:
     flow_seconds: float = 0.0
     imbalance_edges: tuple[int, ...] = EVERY_TENTH
     clearing: bool = False
+    burst_seconds: float = 0.0
+    flow_by_size: bool = False
 
     @classmethod
     def of(cls, model: QR) -> "Projection":
@@ -77,7 +79,7 @@ class Projection:
 
     @property
     def shape(self) -> CellShape:
-        return cell_shape(self.depth_edges, self.last_move, self.flow_seconds, self.imbalance_edges)
+        return cell_shape(self)
 
     def cells(self, events: Transitions, mirrored: np.ndarray | bool = False) -> np.ndarray:
         """The tables' row for the book before each event. Where `mirrored`, bids and asks are swapped."""
@@ -87,9 +89,11 @@ class Projection:
         imbalance = imbalance_bins(self.imbalance_edges)[10 + np.where(mirrored, -tenths, tenths)]
         depth = np.searchsorted(self.depth_edges, events.bid_size + events.ask_size, "right")
         move = (events.moved_up ^ mirrored) & self.last_move
-        flow = events.flow_bins(self.flow_seconds) if self.flow_seconds else np.zeros_like(depth)
-        flow = np.where(mirrored, self.shape[3] - 1 - flow, flow)
-        return np.ravel_multi_index((events.wide, depth, move, flow, imbalance), self.shape)
+        weights = np.maximum(events.filled, 1) / self.lot_size if self.flow_by_size else 1.0
+        flow = events.flow_bins(self.flow_seconds, weights) if self.flow_seconds else np.zeros_like(depth)
+        flow = np.where(mirrored, self.shape[4] - 1 - flow, flow)
+        in_burst = _before(events.gap) < self.burst_seconds
+        return np.ravel_multi_index((events.wide, in_burst, depth, move, flow, imbalance), self.shape)
 
     def kinds_and_sizes(self, events: Transitions) -> tuple[np.ndarray, np.ndarray]:
         clears = events.clears & self.clearing
