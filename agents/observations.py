@@ -160,7 +160,7 @@ class ParentOrder(Observations):
             return np.stack([take, rest, ticks], axis=1)
         most = self.max_pace * self.child
         headroom = np.maximum(most, self.max_pace * self.pace) - self.pace
-        resting = np.minimum(rest / np.maximum(most, 1), 1)
+        resting = np.minimum(rest / np.maximum(self.task.options.max_rest * self.child, 1), 1)
         if self.task.options.action_mode == "discrete":
             urgencies, rests, offsets = self.task.menu.T
             takes = self.pace[:, None] + urgencies * np.where(

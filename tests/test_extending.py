@@ -47,10 +47,12 @@ def timing_id(tmp_path, monkeypatch):
 
 
 def test_the_manuals_task_runs_singly_as_a_vector_and_in_a_benchmark(timing_id):
-    env = gym.make(timing_id, block=100)
+    env = gym.make(timing_id, block=100, latency=0)
+    env.reset(seed=0)
+    half_spread = (env.unwrapped.best_ask - env.unwrapped.mid) / env.unwrapped.tick_size
     rewards, info = play(env, [1.0])
     assert (len(rewards), info["filled"], info["forced"]) == (1, 100, 0)
-    assert info["shortfall_ticks"] == pytest.approx(0.5)  # half of a one-tick spread
+    assert info["shortfall_ticks"] == pytest.approx(half_spread)
 
     env.reset(seed=0)
     arrival = env.unwrapped.mid

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lobgym.engine.account import fees, wealth
 from lobgym.engine.book import best_of_others, others_at
@@ -30,6 +30,12 @@ class ExecutionOptions(TaskOptions):
     quantity: Any = None
     participation: Any = None
     max_pace: Annotated[float, Field(ge=1, le=MAX_STEPS)] = 5.0
+    max_rest: Annotated[float, Field(ge=1, le=MAX_STEPS)] = 5.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rest_follows_pace(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return given if "max_rest" in given else {**given, "max_rest": given.get("max_pace", 5.0)}
 
 
 class Execution(Task):
@@ -40,7 +46,7 @@ class Execution(Task):
     Action:
         0, take: Liquidity to take. -1 is none, 0 the TWAP rate and 1 `max_pace` times that. It is sent as an
             immediate-or-cancel order at the price that would fill it now, and can lose a race.
-        1, rest: Shares to keep posted: none up to 0, and `max_pace` TWAP slices at 1. Only the difference is
+        1, rest: Shares to keep posted: none up to 0, and `max_rest` TWAP slices at 1. Only the difference is
             sent, so an unchanged order keeps its place in the queue.
         2, price: 0 joins other traders' best price, 1 is a tick from the opposite one, and -1 is a typical
             spread (at least two ticks) behind.
@@ -75,19 +81,20 @@ class Execution(Task):
         participation: In place of `quantity`: a fraction of the market's usual volume over the horizon, or a
             pair to draw between.
         max_pace: 5.
+        max_rest: `max_pace` by default. With `steps`, the whole parent order can be posted at once.
     """
 
     schema = ExecutionOptions
     own_features = ("quantity_left", "behind", "pace", "child_size", "resting", "queue_ahead", "offset")
     own_info = ("shortfall_ticks", "shortfall_bps", "vwap_slippage_bps", "passive_share", "duration")
-    plan_fields = (("max_pace", "f8"),)
+    plan_fields = (("max_pace", "f8"), ("max_rest", "f8"))
     episode_fields = (("pace", "i8"),)  # as of the last observation
     menu = np.array(
         [(take, *rest) for take in (0, -1, 0.5) for rest in ((0, 0), (0.4, 0), (1, 0), (1, 0.6))], float
     )
     size_columns = (0, 1)
     share_columns = ("shares to take", "shares to keep posted", "ticks better than the best price")
-    action_scales = ("max_pace",)
+    action_scales = ("max_pace", "max_rest")
     reference_agent, default_agents = "twap", "twap,passive_twap,imbalance"
 
     def plan_for(self, venue: Venue) -> dict[str, Any]:
@@ -104,6 +111,7 @@ class Execution(Task):
             "sizes": [venue.shares("quantity", end) for end in ends],
             "sign": {"buy": 1, "sell": -1, "random": 0}[options.side],
             "max_pace": options.max_pace,
+            "max_rest": options.max_rest,
         }
 
     def _shares_of_volume(self, venue: Venue) -> list[int]:
@@ -172,7 +180,7 @@ def _decode(exchange: Record, plan: Record, episode: Record, action: np.ndarray)
         pace, most = episode.pace, plan.max_pace * episode.size / plan.steps
         urge = min(max(action[0], -1.0), 1.0)
         take = pace + urge * (max(most, plan.max_pace * pace) - pace if urge > 0 else pace)
-        rest = min(max(action[1], 0.0), 1.0) * max(most, 1.0)
+        rest = min(max(action[1], 0.0), 1.0) * max(plan.max_rest * episode.size / plan.steps, 1.0)
     taken = int(min(take, left) + 0.5)
     return taken, int(min(rest, left - taken) + 0.5), touch - min(ticks_better(plan, action[2], room), room)
 
@@ -209,7 +217,7 @@ def observe(exchange: Record, plan: Record, episode: Record, seen: np.ndarray) -
     episode.pace = _pace(exchange, plan, episode)
     seen[first + 2] = squash(episode.pace / child)
     seen[first + 3] = squash(child / plan.queue)
-    seen[first + 4] = min(resting_shares(exchange) / (plan.max_pace * child), 1.0)
+    seen[first + 4] = min(resting_shares(exchange) / (plan.max_rest * child), 1.0)
     seen[first + 5] = seen[first + 6] = 0.0
     if exchange.open_count:
         oldest = exchange.orders[0]

@@ -48,10 +48,10 @@ def test_least_squares_tells_shapes_apart_and_finds_the_time_of_day():
     true = AAPL.replace(kernels=kernels, time_of_day=(1.3, 0.7, 0.8, 1.2), tick_size=0.25, price=4000)
     events = lobgym.simulate(true, 7200, seed=2, levels=2)
     fitted = lobgym.calibrate(
-        "hawkes", events.assign(time=events["time"] + 34_200), method="paper", prune=0.03
-    )
+        "hawkes", events.assign(time=events["time"] + 34_200), method="paper", prune=0.1
+    )  # on this much data, noise makes kernels with norms of up to 0.08
     assert fitted.tick_size == 0.25
-    assert norm_error(true, fitted) < 0.1
+    assert norm_error(true, fitted) < 0.05
     shapes = {(kernel.source, kernel.target): kernel for kernel in fitted.kernels}
     assert shapes["market_bid", "market_bid"].gamma is None
     assert shapes["market_bid", "market_bid"].beta == pytest.approx(200, rel=0.15)

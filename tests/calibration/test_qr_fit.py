@@ -223,7 +223,6 @@ def msft_and_its_preset(data_dir):
     return data, simulated(load_market("qr-msft"), 4, iter(range(4)))
 
 
-@pytest.mark.xfail(reason="the preset's trend is -0.09 ticks, against 0.03 in the data", strict=True)
 def test_the_default_preset_trends_as_its_data_does(data_dir):
     data, fitted = msft_and_its_preset(data_dir)
     assert fitted["trend_10s_ticks"] == pytest.approx(data["trend_10s_ticks"], abs=0.1)  # two of its errors

@@ -356,7 +356,7 @@ def test_random_orders_leave_the_single_orders_equal_to_the_book(name, own_flow,
     market = lobgym.Market(name, len(orders), own_flow=own_flow, params={"price": 1e5})
     exchange, memory = market.simulator.exchange, market.simulator.states[0]["memory"]
     for buys, size, ticks, wait in orders:
-        price = None if ticks is None else round(market.best_bid + ticks / 100, 2)
+        price = None if ticks is None else round(market.best_bid + ticks * market.tick_size, 2)
         order = (market.buy if buys else market.sell)(size, price)
         market.advance(wait)
         if size % 2:

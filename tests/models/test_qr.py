@@ -102,7 +102,7 @@ def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth
     script["order"], script["shares"][:-1], script["goal"] = order, 4500, 10**7
     script["depth"] = depth
     left, without = (
-        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(600)))[0]
+        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(1500)))[0]
         for params in ({}, {"m": 0})
     )
     error = left.std() / len(left) ** 0.5

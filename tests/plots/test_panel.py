@@ -51,7 +51,7 @@ def test_buy_with_a_price_never_rests():
 
 
 def test_a_lost_race_is_told():
-    hand = Hand(latency=1.0, p_fill=0, race="paper")
+    hand = Hand(latency=30.0, p_fill=0, race="paper")  # some event is sure to come first
     assert "lost the race" in hand.click("Buy", Price=f"{hand.market.best_ask + 1:.2f}")
 
 

@@ -34,6 +34,7 @@ def qr(model: QR, factors: Factors) -> QR:
         mean_gaps=gaps.clip(1e-7, 1e5).tolist(),
         tau=model.tau / pace,
         flow_seconds=model.flow_seconds / pace,
+        burst_seconds=model.burst_seconds and max(model.burst_seconds / pace, _REACTION_SECONDS),
         lot_size=_shares(model.lot_size, size),
         depth_edges=[_shares(edge, size) for edge in model.depth_edges],
         queue_limits=model.queue_limits and [_shares(limit, size) for limit in model.queue_limits],

@@ -53,8 +53,8 @@ def test_a_market_that_trends_by_more_than_its_spread_fails():
     model = lobgym.load_market("qr-msft")
     chances = np.reshape(model.probabilities, (*model.cell_shape, -1))
     # After a fall, the bid is taken sooner and seldom comes back. The ask mirrors it.
-    chances[0, :, 0, ..., EVENTS.index("trade_all")] += 0.05
-    chances[1, :, 0, ..., EVENTS.index("create")] /= 100
+    chances[0, :, :, 0, ..., EVENTS.index("trade_all")] += 0.05
+    chances[1, :, :, 0, ..., EVENTS.index("create")] /= 100
     params = {"probabilities": chances.reshape(-1, len(EVENTS))}
     assert earners(lobgym.audit(model, only="trend", effort=0.1, params=params))
 
