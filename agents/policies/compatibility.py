@@ -29,13 +29,16 @@ def check_compatible(policy: Policy | Sb3Policy, task: Task, name: str, env: Any
             cause = "NormalizeObservation would start anew in each episode: use VecNormalize, or freeze it"
     if cause := cause or (_own_mismatch if own else _sb3_mismatch)(policy, task, env):
         raise LobgymError(f"policy {name} does not fit {task.env_id}: {cause}")
-    for option in task.action_scales if trained is not None else ():
-        then = trained.options.get(option, task.schema.model_fields[option].default)
-        if then != (now := getattr(task.options, option)):
+    scales = task.action_scales if trained is not None else ()
+    given = {name: value for name, value in task.given.items() if name not in scales}
+    given |= {name: trained.options[name] for name in scales if name in trained.options}
+    for option in scales:
+        if (then := getattr(task.schema(**given), option)) != (now := getattr(task.options, option)):
             warnings.warn(
                 f"policy {name} was trained with {option}={then}, so with {now} its actions mean other sizes",
                 stacklevel=2,
             )
+            return
 
 
 def _own_mismatch(policy: Any, task: Task, env: Any) -> str | None:
