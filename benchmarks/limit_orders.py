@@ -1,4 +1,4 @@
-"""Whether limit orders and latency pay on `qr-msft` as they should. The figures of docs/models/qr.md.
+"""Whether limit orders and latency pay on `qr-msft` as they should. The figures of docs/models/realism.md.
 
     LOBGYM_TEST_DATA=FOLDER python benchmarks/limit_orders.py [MARKET]
 

@@ -31,7 +31,9 @@ SIMULATED_EPISODES, REPLAYED_EPISODES, SEED = 10_000, 4_000, 20_001
 def savings(rows: pd.DataFrame) -> dict[str, str]:
     table = lobgym.summarize(rows, "twap")
     margins = table["difference_high"] - table["difference"]
-    cells = (f"{saving:+z.2f} ± {margin:.2f}" for saving, margin in zip(table["difference"], margins, strict=True))
+    cells = (
+        f"{saving:+z.2f} ± {margin:.2f}" for saving, margin in zip(table["difference"], margins, strict=True)
+    )
     return dict(zip(table["agent"], cells, strict=True)) | {"twap": f"{-table['mean'][0]:.2f}"}
 
 

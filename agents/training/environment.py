@@ -29,7 +29,8 @@ class TrainingEnv(VecEnvWrapper):
         if plan.wrappers:
             super().__init__(_StaggeredWrapped([lambda: wrap(LobEnv(task), plan.wrappers)] * count))
         else:
-            super().__init__(_Staggered(task, count, 1))
+            super().__init__(native := _Staggered(task, count, 1))
+            native.batch.episodes["tracks_luck"] = plan.settings.control_variate and _has_luck(task)
         # The floor is half a tick: the spread is paid even where the price does not move.
         price_std = np.maximum(task.plans["step_move"] * np.sqrt(task.plans["steps"]), 0.5)
         typical = (task.exposure() * price_std).mean() * _reward_units_per_tick(task)
@@ -57,6 +58,10 @@ class _Staggered(LobVecEnv):
             self._restart(np.flatnonzero(due).tolist())
         return self.batch.observations.copy()
 
+    def step_wait(self) -> Any:
+        observations, rewards, done, infos = super().step_wait()
+        return observations, rewards - self.batch.episodes["luck"].astype(np.float32), done, infos
+
 
 class _StaggeredWrapped(DummyVecEnv):
     def reset(self) -> Any:
@@ -68,6 +73,12 @@ class _StaggeredWrapped(DummyVecEnv):
                 observation, _, terminated, truncated, _ = env.step(zero.copy())
                 self._save_obs(place, env.reset()[0] if terminated or truncated else observation)
         return self._obs_from_buf()
+
+
+def _has_luck(task: Task) -> bool:
+    """The expected price exists only under the impact account, and knows nothing of the price signal."""
+    unfit = (venue.replay or venue.rules["paper_flow"] or venue.signal_deviation for venue in task.venues)
+    return task.options.reward is None and not any(unfit)
 
 
 def _reward_units_per_tick(task: Task) -> float:

@@ -21,7 +21,7 @@ from lobgym.files import atomic_path
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _WARM_UP_EFFORT = 3
 _NOT_SB3 = {
-    *("steps", "n_envs", "reward_scale", "final_learning_share"),
+    *("steps", "n_envs", "reward_scale", "final_learning_share", "control_variate"),
     *("critic_warmup", "initial_action", "zero_action_logit"),
 }
 

@@ -32,6 +32,8 @@ class Settings(Checked):
     learning_rate: Annotated[float, Field(gt=0, le=1)]
     batch_size: Annotated[int, Field(ge=2, le=10**7)]
     gamma: Share
+    control_variate: bool = False
+    """Take the moves of the expected price, other than own impact, out of the training rewards."""
 
 
 class PpoSettings(Settings):
@@ -95,7 +97,7 @@ def given_settings(source: PathLike | Mapping[str, Any] | None, env_id: str) -> 
 
 def checked_settings(algorithm: str, values: Mapping[str, Any]) -> Settings:
     for name, value in values.items():
-        if isinstance(value, bool):
+        if isinstance(value, bool) and name != "control_variate":
             raise LobgymError(f"{algorithm} setting {name} must be a number, not {value}")
     settings = checked(SCHEMAS[algorithm], values, f"{algorithm} setting")
     if isinstance(settings, PpoSettings) and settings.n_envs * settings.n_steps > _MAX_ROLLOUT:

@@ -15,6 +15,7 @@ from lobgym.engine.restart import restart
 from lobgym.engine.rng import Record, halves, uniform
 from lobgym.engine.signal import current_signal
 from lobgym.engine.state import ASK, BID, LATENCY_QUANTILES
+from lobgym.envs.luck import foreseen_cost
 from lobgym.tasks.observations import observe_market, squash, start_history
 from lobgym.tasks.records import DONE, EVENTS, IMBALANCE, RUNNING, STARTING, UPDATE
 
@@ -138,6 +139,8 @@ def _step(
 ) -> None:
     exchange, ledger = state.exchange, state.exchange.ledger
     episode.last_step, decided, held = episode.step, exchange.time, episode.target - ledger.position
+    if episode.tracks_luck:
+        episode.luck = foreseen_cost(state, tables, episode, held)
     act(state, tables, tape, plan, episode, action)
     since, exposure = exchange.time, (episode.target - ledger.position) / episode.size
     over = done(exchange, episode) or _wait(state, tables, tape, plan, episode)
@@ -147,6 +150,8 @@ def _step(
     penalty = plan.risk_aversion * (in_flight + squared * (exchange.time - since)) / plan.horizon
     if over:
         close(state, tables, tape, episode)
+    if episode.tracks_luck:
+        episode.luck -= foreseen_cost(state, tables, episode, held)
     score = reward(exchange, episode)
     episode.reward, episode.score = score - episode.score - penalty, score
     episode.outcome.risk_penalty += penalty

@@ -1,7 +1,7 @@
 """A correction of the microprice, so that it is right on average for each way of working a long order.
 
 The impact account adds up the microprice's error at every fill. Where the terms describe the state only
-roughly, as they do a Hawkes process's, a small bias in one kind of fill grows into ticks over a metaorder.
+roughly, as they do QR's and Hawkes's, a small bias in one kind of fill grows into ticks over a metaorder.
 """
 
 from collections.abc import Callable

@@ -44,6 +44,8 @@ _EPISODE = [
     ("unit", "f8"),  # shares that rewards are divided by
     ("first_mid", "i8"),  # mids are in half ticks
     ("score", "f8"),  # rewards so far, before any penalty
+    ("tracks_luck", "?"),
+    ("luck", "f8"),  # the part of the last reward that was unforeseeable: see `envs.luck`
     ("last_time", "f8"),  # this and the next three: as of the last observation
     ("last_mid", "i8"),
     ("last_flow", "i8"),

@@ -155,7 +155,10 @@ def test_imbalance_crosses_when_the_book_leans_against_it(by_hand):
 
 def test_trading_rules_are_the_papers(by_hand):
     decisions = by_hand(TRADING, "imbalance", horizon=3000, wake="timer")[2]
-    lean, orders = column(decisions, "imbalance") * (column(decisions, "spread") == 0), column(decisions, "action")[:, 0]
+    lean, orders = (
+        column(decisions, "imbalance") * (column(decisions, "spread") == 0),
+        column(decisions, "action")[:, 0],
+    )
     assert set(orders) == {-1, 0, 1} and (orders == 1.0 * (lean > 0.85) - (lean < -0.85)).all()
     decisions = by_hand(
         TRADING, "alpha:threshold=0.2", alpha={"kappa_per_minute": 5}, action_mode="shares", max_order=70

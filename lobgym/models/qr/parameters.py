@@ -185,5 +185,9 @@ class QR(Model):
         return LEVELS
 
     @property
+    def corrects_microprice(self) -> bool:
+        return True
+
+    @property
     def memory_events(self) -> int:
         return 3000

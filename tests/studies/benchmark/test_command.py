@@ -48,7 +48,9 @@ def test_every_output_holds_the_functions_figures(run, short):
 
 
 def test_the_table_says_which_differences_are_real(run):
-    lines = run("--agents twap,immediate --agents twap --reference twap --set quantity=60000 --episodes=400").splitlines()
+    lines = run(
+        "--agents twap,immediate --agents twap --reference twap --set quantity=60000 --episodes=400"
+    ).splitlines()
     verdicts = {line.split("  ")[0]: line.split()[-1] for line in lines[3:6]}
     assert verdicts == {"twap": "reference", "immediate": "worse", "twap (2)": "same"}
 
