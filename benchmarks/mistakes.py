@@ -18,8 +18,12 @@ def doubled_trades(model: Any) -> dict[str, Any]:
     return {"probabilities": rows}
 
 
-def transposed_kernels(model: Any) -> dict[str, Any]:
-    return {"kernels": [{**dict(one), "source": one.target, "target": one.source} for one in model.kernels]}
+def rates_per_minute(model: Any) -> dict[str, Any]:
+    names = ("add", "cancel", "trade")
+    slowed = [
+        {name: [rate / 60 for rate in getattr(one, name)] for name in names} for one in model.independent
+    ]
+    return {"independent": slowed}
 
 
 STUDIES = {
@@ -38,9 +42,12 @@ MISTAKES = {
         "both sides' trades counted on each side": doubled_trades,
         "the exponential clock left on": lambda model: {"clock": "exponential"},
     },
-    "qr2015": {"θ_reinit taken for its complement": lambda model: {"theta_reinit": 1 - model.theta_reinit}},
+    "qr2015": {
+        "θ_reinit taken for its complement": lambda model: {"theta_reinit": 1 - model.theta_reinit},
+        "rates per second taken for rates per minute": rates_per_minute,
+    },
     "hawkes": {
-        "the kernels' sources and targets swapped": transposed_kernels,
+        "a revealed queue taken for one order": lambda model: {"orders_per_queue": 1},
         "constant sizes ignored": lambda model: {"sizes": "random"},
     },
 }

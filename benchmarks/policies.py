@@ -21,11 +21,17 @@ from lobgym.tasks.registry import TASKS
 
 ROOT = Path(__file__).parent.parent
 SEEDS = (0, 1, 2)
-OPTIONS: dict[str, dict[str, Any]] = {
-    task: {"action_mode": "discrete"} for task in ("Trading", "MarketMaking")
+DRAWN_LATENCY, DISCRETE = {"latency_range": [1e-5, 1e-3]}, {"action_mode": "discrete"}
+OPTIONS: dict[str, dict[str, Any]] = {  # sizes are half to one and a half times the id's own
+    "lobgym/NMZI-Execution-v0": {"side": "random", "quantity": [1500, 4500]},
+    "lobgym/QR-Execution-v0": {"side": "random", "quantity": [9000, 27_000]},
+    "lobgym/Hawkes-Execution-v0": {"side": "random", "quantity": [6000, 18_000], **DISCRETE},
+    "lobgym/QR2015-Execution-v0": {"side": "random", "quantity": [9000, 27_000], **DISCRETE},
+    "lobgym/QR-Trading-v0": DISCRETE,
+    "lobgym/QR-MarketMaking-v0": DISCRETE,
 }
 EPISODES, TEST_SEED = 10_000, 20_001  # nothing was tuned on this seed
-SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 1_000, 20_002, 2
+SCREENING_EPISODES, SCREENING_SEED, FINALISTS = 2_000, 20_002, 3
 
 
 def policy_file(env_id: str, seed: int) -> Path:
@@ -36,7 +42,7 @@ def policy_file(env_id: str, seed: int) -> Path:
 def train_missing(env_id: str, ship: bool) -> None:
     for seed in SEEDS:
         if ship or not policy_file(env_id, seed).exists():
-            run = train(env_id, seed=seed, evaluations=0, **OPTIONS.get(task_name(env_id), {}))
+            run = train(env_id, seed=seed, evaluations=0, **DRAWN_LATENCY, **OPTIONS[env_id])
             if run.interrupted:
                 raise KeyboardInterrupt
             run.policy.save(policy_file(env_id, seed))
@@ -46,9 +52,8 @@ def train_missing(env_id: str, ship: bool) -> None:
 def finalists(env_id: str, reference: str) -> list[str]:
     """The few baselines that do best in a short round."""
     names = [name for name in rules_of(task_name(env_id)) if name not in (reference, "random", "alpha")]
-    names += ["peg:slices=1"] if "peg" in names else []  # rests the whole order
     table = lobgym.summarize(lobgym.benchmark(env_id, names, SCREENING_EPISODES, SCREENING_SEED))
-    return list(table.nlargest(FINALISTS, "mean")["agent"])
+    return [*table.nlargest(FINALISTS, "mean")["agent"], *["peg:slices=1"] * ("peg" in names)]
 
 
 def evaluate(env_id: str) -> None:
@@ -71,7 +76,7 @@ def with_signal(env_id: str, ship: bool, evaluating: bool) -> None:
     """The one policy that ships for trading with alpha=True."""
     if ship:
         settings = ROOT / "agents/settings/ppo-alpha.toml"
-        run = train(env_id, settings=settings, evaluations=0, alpha=True, action_mode="discrete")
+        run = train(env_id, settings=settings, evaluations=0, alpha=True, **DRAWN_LATENCY, **DISCRETE)
         if run.interrupted:
             raise KeyboardInterrupt
         run.policy.save(policy_file(env_id, 0).with_suffix(".alpha.npz"))
@@ -89,7 +94,7 @@ def _gains(summary: pd.DataFrame) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("env_ids", nargs="*", default=list(shipped()))
+    parser.add_argument("env_ids", nargs="*", default=list(OPTIONS))
     parser.add_argument("--train-only", action="store_true")
     parser.add_argument("--ship", action="store_true")
     arguments = parser.parse_args()

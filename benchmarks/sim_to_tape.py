@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+from policies import OPTIONS
 from realism import tape_of
 
 import lobgym
@@ -49,7 +50,8 @@ def compared(preset: str, folder: Path) -> list[str]:
     if not market.exists():
         lobgym.calibrate(like.kind, first).save(market)
     if not policy.exists():
-        train(env_id, out=policy, evaluations=0, market=market, action_mode="discrete", **task)
+        mode = OPTIONS[env_id].get("action_mode", "continuous")  # as for the shipped policy
+        train(env_id, out=policy, evaluations=0, market=market, action_mode=mode, **task)
     agents = {name: name for name in ("twap", *BASELINES)} | {"trained policy": policy}
     simulated, real = (
         savings(lobgym.benchmark(env_id, agents, episodes, SEED, market=one, **task))
