@@ -32,6 +32,7 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
 }
 # Long rollouts, since a manipulation pays late, and no first action to favour.
 SEARCH = {"steps": 2_000_000, "n_envs": 256, "n_steps": 64, "gae_lambda": 0.95}
+SEARCH |= {"control_variate": False}  # it would hide a profit from moving the price
 SEARCH |= {"n_epochs": 2, "learning_rate": 3e-3, "reward_scale": 5, "zero_action_logit": 0, "ent_coef": 0.003}
 _INVENTORY_QUOTES, _ADD, _EXECUTION = 3, 1, 4  # the last two are LOBSTER's message types
 

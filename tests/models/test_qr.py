@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import lobgym
 from lobgym.calibration.qr.transitions import Projection, transitions
@@ -11,7 +12,9 @@ from lobgym.errors import LobgymError
 from lobgym.market.venue import Venue
 from lobgym.models import load_market
 from lobgym.models.qr.parameters import CANCEL_1, CANCEL_2, EVENTS, QR, TRADE, TRADE_ALL
+from lobgym.models.qr.schedule import GAP_QUANTILES, TAIL_QUANTILES
 from lobgym.models.qr.tables import exponential_sum
+from lobgym.models.registry import tables_of
 from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, TAKE_IF_THIN, even_children, follow, path_keys
 
 TENTH_OF_AN_HOUR = 182_000  # shares of MSFT
@@ -239,3 +242,24 @@ def test_under_the_papers_rule_a_clearing_trade_is_sized_for_other_traders_queue
 def test_parameters_that_do_not_fit_together_are_refused(params, cause):
     with pytest.raises(LobgymError, match=cause):
         load_market("qr-msft", params)
+
+
+def test_the_table_of_waits_has_the_mixtures_distribution_and_a_mean_of_one():
+    model = load_market("qr-msft")
+    weights = np.append(np.full(GAP_QUANTILES - 1, 1.0), np.full(TAIL_QUANTILES, 1 / TAIL_QUANTILES))
+    for mixture, row in zip(model.mixtures, tables_of(model)["gaps"][0], strict=False):
+        gaps = np.delete(row, GAP_QUANTILES - 1)
+        assert np.average(gaps, weights=weights) == pytest.approx(1, rel=1e-5)
+        means, deviations = np.array([mixture.means, mixture.deviations])
+
+        def below(logs, means=means, deviations=deviations, shares=mixture.weights):
+            return np.average(norm.cdf(logs[:, None], means, deviations), axis=1, weights=shares)
+
+        # The table is scaled to a mean of 1, so it is compared after a shift that aligns one quantile.
+        logs, wanted = (
+            np.log10(gaps[: GAP_QUANTILES - 1]),
+            (np.arange(GAP_QUANTILES - 1) + 0.5) / GAP_QUANTILES,
+        )
+        grid = np.linspace(means.min() - 5, means.max() + 5, 20_000)
+        shift = np.median(np.interp(wanted, below(grid), grid) - logs)
+        assert abs(below(logs + shift) - wanted).max() < 1 / GAP_QUANTILES

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import lobgym  # noqa: F401
+import lobgym
 
 QR = "lobgym/QR-Execution-v0"
 TWAP, IDLE = [0, 0, 0], [-1, -1, -1]
@@ -149,3 +149,16 @@ def test_another_tick_lot_and_price(play):
     arrival = env.unwrapped.mid
     play(env, [0, 0.3, 0])
     assert info["shortfall_ticks"] == pytest.approx((arrival - env.unwrapped.cash / 50) / 0.25)
+
+
+def test_max_rest_lets_an_action_post_the_whole_order_as_one_slice_of_peg_does():
+    env = gym.make("lobgym/QR-Execution-v0", max_rest=60, latency=0, wake="timer", horizon=1e-3)
+    env.reset(seed=0)
+    seen = env.step([-1, 1, 0])[0]
+    assert env.unwrapped.orders()["remaining"].sum() == 18_000
+    assert seen[env.unwrapped.observation_names.index("resting")] == 1
+    rewards = [
+        lobgym.benchmark("lobgym/QR-Execution-v0", "peg:slices=1", 20, horizon=10, steps=10, **options)
+        for options in ({}, {"action_mode": "continuous", "max_rest": 10, "max_pace": 10})
+    ]
+    assert rewards[0]["passive_share"].tolist() == rewards[1]["passive_share"].tolist()
