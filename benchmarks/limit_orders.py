@@ -8,6 +8,7 @@ MARKET is another fit of the same hour of MSFT.
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from realism import tape_of
@@ -48,7 +49,7 @@ def patient_order(market: str) -> None:
 
 
 def latency(market: str) -> None:
-    settings = {"none": {"latency": 0}, "default": {}, "1 ms": {"latency": 0.001}}
+    settings: dict[str, dict[str, Any]] = {"none": {"latency": 0}, "default": {}, "1 ms": {"latency": 0.001}}
     for wake in ("update", "imbalance"):
         runs = [
             lobgym.benchmark(TRADING, {label: "imbalance"}, 8000, market=market, wake=wake, **options)

@@ -82,7 +82,7 @@ def by_order_ids(messages: str, tick_size: float) -> tuple[float, float]:
         "orderbook".join(messages.rsplit("message", 1)), header=None, usecols=[0, 2]
     ).to_numpy()
     # Prices are multiplied by the side's sign, so that higher is better.
-    tops = [{1: bid, -1: -ask} for ask, bid in book.tolist()]
+    tops: list[dict[float, float]] = [{1: bid, -1: -ask} for ask, bid in book.tolist()]
     quotes: dict[float, tuple[float, float]] = {}  # by sign: the price, and the newest id ahead
     position = cash = newest = filled = 0.0
     marks: list[tuple[float, float]] = []  # wealth and shares filled, at each second

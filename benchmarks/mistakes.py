@@ -32,7 +32,7 @@ STUDIES = {
     "qr2015": [qr2015.volatility_and_eta],
     "hawkes": [hawkes.stylised_facts],
 }
-MISTAKES = {
+MISTAKES: dict[str, dict[str, Any]] = {
     "nmzi": {
         "equation 17's 2δ taken for δ": lambda model: {"cancel_rate": 2 * model.cancel_rate},
         "β per child order taken for β per event": lambda model: {"beta": 21 * model.beta},

@@ -128,7 +128,7 @@ def main(path: str, start: str | None = None) -> None:
         for backtest in backtests:
             backtest.close()
     our_fills, their_fills = np.concatenate(outcomes).T
-    same = np.isclose(our_fills, their_fills, rtol=0, atol=1e-7)
+    same = np.asarray(np.isclose(our_fills, their_fills, rtol=0, atol=1e-7))
     print(f"{replay}\n{len(same):,} orders, of which {np.isfinite(our_fills).mean():.1%} fill in lobgym")
     print(f"same outcome (filled at the same instant, or not at all): {same.mean():.2%}")
     if not same.all():

@@ -4,8 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property, reduce
-from operator import getitem
+from functools import cache, cached_property
 from typing import Any
 
 import gymnasium
@@ -146,7 +145,9 @@ class Batch:
 
     def _of_own_market(self, *path: str) -> np.ndarray:
         """A field of each episode's exchange."""
-        fields = [reduce(getitem, path, simulator.states["exchange"]) for simulator in self.simulators]
+        fields = [one.states["exchange"] for one in self.simulators]
+        for name in path:
+            fields = [field[name] for field in fields]
         return (
             fields[0].copy() if len(fields) == 1 else np.array(fields)[self._markets, np.arange(self.count)]
         )

@@ -15,7 +15,7 @@ HERE = Path(__file__).parent
 
 def saved(pattern):
     return pytest.mark.parametrize(
-        "path", sorted(HERE.glob(f"format-*/{pattern}")), ids=lambda path: path.name
+        "path", sorted(HERE.glob(f"format-*/{pattern}")), ids=lambda path: f"{path.parent.name}-{path.name}"
     )
 
 

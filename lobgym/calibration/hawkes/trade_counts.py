@@ -26,8 +26,8 @@ class TradeStats(NamedTuple):
     @classmethod
     def of(cls, totals: np.ndarray) -> "TradeStats":
         trades, shares, clearing, at_shorter, refills, by_taker = totals.tolist()
-        per_trade = (total / max(trades, 1) for total in (shares, clearing, at_shorter))
-        return cls(*per_trade, by_taker / max(refills, 1))
+        trades = max(trades, 1)
+        return cls(shares / trades, clearing / trades, at_shorter / trades, by_taker / max(refills, 1))
 
 
 @jit
