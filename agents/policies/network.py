@@ -1,6 +1,7 @@
 """A trained network as plain arrays."""
 
 import io
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,8 @@ class Policy:
             scratch.write_bytes(self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        arrays: dict[str, Any] = {"record": np.frombuffer(self.record.model_dump_json().encode(), np.uint8)}
+        record = json.dumps(self.record.model_dump())  # pydantic's own JSON refuses a path that is not UTF-8
+        arrays: dict[str, Any] = {"record": np.frombuffer(record.encode(), np.uint8)}
         for place, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{place}": weights, f"biases_{place}": biases}
         if self.menu is not None:

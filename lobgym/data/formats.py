@@ -96,7 +96,7 @@ def _parquet_days(file: File, options: Options, report: Report) -> Iterator[Day]
             )
             attrs = _table_attrs(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}")))
             yield from _days(batches, texts, {**attrs, "source": [file.name]}, options, report)
-        except (pa.ArrowException, json.JSONDecodeError) as error:
+        except (pa.ArrowException, json.JSONDecodeError, UnicodeDecodeError) as error:
             raise LobgymError(f"{file} is truncated or corrupt ({error})") from None
 
 

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
@@ -141,3 +142,10 @@ def test_a_missing_file_and_a_bad_observation_are_refused(policy_file):
         policy.predict([0, 0, 0])
     with pytest.raises(LobgymError, match="NaN"):
         policy.predict([np.nan] * len(policy.record.observation_names))
+
+
+def test_a_record_with_a_path_that_is_not_utf_8_is_saved_whole(tmp_path):
+    policy = load_policy("ppo", trained_on="QR")
+    record = policy.record.model_copy(update={"options": {"market": "caf\udce9.json"}})
+    replace(policy, record=record).save(tmp_path / "policy.npz")
+    assert load_policy(tmp_path / "policy.npz").record == record

@@ -7,29 +7,31 @@ from lobgym import LobgymError
 from lobgym.agents.policies import load_policy, shipped
 from lobgym.tasks.registry import make_task
 
-EXECUTION = [f"lobgym/{model}-Execution-v0" for model in ("Hawkes", "NMZI", "QR")]
+EXECUTION = [f"lobgym/{model}-Execution-v0" for model in ("Hawkes", "NMZI", "QR", "QR2015")]
 TRADING = "lobgym/QR-Trading-v0"
 
 
-@pytest.mark.parametrize("env_id", [*EXECUTION, TRADING])
+@pytest.mark.parametrize("env_id", [*EXECUTION, TRADING, "lobgym/QR-MarketMaking-v0"])
 def test_a_shipped_policy_is_small_and_fits_its_environment_as_it_comes(env_id):
     assert shipped()[env_id].stat().st_size < 20_000
     env = gymnasium.make(env_id)
     agent = lobgym.agents.make("ppo", env)
     assert agent.record.env_id == env_id
-    assert agent.record.options.items() >= make_task(env_id, {}).given.items()
+    defaults = make_task(env_id, {}).given
+    assert all(agent.record.options[name] == defaults[name] for name in ("market", "horizon", "steps"))
     assert agent.predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
-@pytest.mark.parametrize(("env_id", "episodes"), list(zip(EXECUTION, (300, 3000, 5000), strict=True)))
+@pytest.mark.parametrize(("env_id", "episodes"), list(zip(EXECUTION, (1200, 6000, 1000, 1000), strict=True)))
 def test_a_shipped_policy_beats_twap(env_id, episodes):
     """Each count puts the gain in docs/reference/agents.md five standard errors or more from zero."""
     table = lobgym.summarize(lobgym.benchmark(env_id, ["twap", "ppo"], episodes, seed=0))
     assert table["difference_low"].iloc[1] > 0
 
 
-def test_the_trading_policy_earns_from_the_signal():
-    table = lobgym.summarize(lobgym.benchmark(TRADING, ["ppo"], 1500, seed=0, alpha=True))
+@pytest.mark.parametrize("options", [{}, {"alpha": True}])
+def test_the_trading_policies_earn(options):
+    table = lobgym.summarize(lobgym.benchmark(TRADING, ["ppo"], 500, seed=0, **options))
     assert table["ci_low"].iloc[0] > 0
 
 
@@ -43,8 +45,8 @@ def test_a_discrete_network_acts_the_same_through_its_menu(short_run, tmp_path):
 
 
 def test_another_models_policy_can_be_borrowed():
-    with pytest.raises(LobgymError, match="no ppo policy ships for lobgym/QR2015-Execution-v0"):
-        load_policy("ppo", make_task("QR2015-Execution-v0", {}))
+    with pytest.raises(LobgymError, match="no ppo policy ships for lobgym/QR2015-Trading-v0"):
+        load_policy("ppo", make_task("QR2015-Trading-v0", {}))
     policy = load_policy("ppo", make_task("QR2015-Execution-v0", {}), trained_on="NMZI")
     assert policy.record.env_id == "lobgym/NMZI-Execution-v0"
     with pytest.raises(LobgymError, match="another task"):

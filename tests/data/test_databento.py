@@ -265,6 +265,7 @@ def test_broken_files_are_refused(deep, read_bytes):
         (packed[:-20], "truncated"),
         (text[:-100], "truncated"),
         (frame.to_parquet()[:-100], "truncated"),
+        (frame.to_parquet().replace(b"ts_event", b"ts_ev\xffnt"), "corrupt"),
         (b"DBN\x09" + whole[4:], "newer DBN"),
         (whole + bytes(1000), "corrupt"),
         (encoded([]), "no events"),
