@@ -76,7 +76,8 @@ def test_transitions_of_a_hand_worked_book():
     assert impact_state(events, 50, 1.0, 1.5) == pytest.approx([0, 0, 2 * 2**-1.5, 2 * 2.5**-1.5], abs=0.01)
 
 
-def test_counting_recovers_the_tables(table):
+def test_counting_recovers_the_tables():
+    table = lobgym.simulate(toy(), events=400_000, seed=0, levels=2)
     fitted = lobgym.calibrate("qr", table, **QUICK | {"components": None})
     assert (fitted.tick_size, fitted.lot_size) == (0.05, 10)
     events = transitions(table, as_paper=False)
@@ -108,6 +109,7 @@ def test_the_flows_decay_time_is_recovered():
     truth = toy(
         clearing=True,
         flow_seconds=1.0,
+        flow_by_size=True,
         imbalance_edges=[],
         probabilities=rows.reshape(10, 8).tolist(),
         **tables,

@@ -97,7 +97,7 @@ def test_a_huge_order_is_not_pushed_below_its_start(market):
 
 
 @pytest.mark.parametrize(
-    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 3000, 1200)]
+    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 4500, 1200)]
 )
 def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth, count):
     script = np.zeros(count + 1, STEP)
@@ -235,8 +235,8 @@ def test_under_the_papers_rule_a_clearing_trade_is_sized_for_other_traders_queue
         ({"flow_seconds": -1}, "flow_seconds"),
         ({"clearing": False}, "rows of 6"),
         ({"queue_limits": [100]}, "queue_limits"),
-        ({"probabilities": [[0] * 8] * 900}, "nothing can happen"),
-        ({"mixture_of": [[600] * 8] * 900}, "past the end"),
+        ({"probabilities": [[0] * 8] * 1800}, "nothing can happen"),
+        ({"mixture_of": [[600] * 8] * 1800}, "past the end"),
     ],
 )
 def test_parameters_that_do_not_fit_together_are_refused(params, cause):

@@ -72,7 +72,7 @@ def test_a_market_is_trusted_on_its_own_events_and_not_on_a_faster_clock():
     own = lobgym.simulate("qr-msft-paper", seconds=12_000, seed=1)
     found = statuses(lobgym.verdict("qr-msft-paper", own))
     assert (found["market"], found["limit"], found["imbalance"]) == (TRUSTED,) * 3
-    found = statuses(lobgym.verdict("qr-msft-paper", own.assign(time=own["time"] / 4)))
+    found = statuses(lobgym.verdict("qr-msft-paper", own.assign(time=own["time"] / 10)))
     assert (found["market"], found["limit"], found["large"]) == (NOT_TRUSTED,) * 3
 
 

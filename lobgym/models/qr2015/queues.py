@@ -67,7 +67,7 @@ def measure(state: Record, tables: Record, side: int) -> None:
         level = memory.first[side] + queue
         others = others_at(exchange, side, level)
         # The longest queue takes no more orders, so only other traders' shares can make it that long.
-        room = max((tables.longest[queue] - 1) * tables.event_sizes[queue] - others, others == 0)
+        room = max((tables.longest[queue] - 1) * tables.event_sizes[queue] - others, int(others == 0))
         memory.units[side, queue] = in_units(
             tables, queue, others + min(visible_own(exchange, side, level), room)
         )

@@ -45,10 +45,10 @@ def test_takes_are_sized_by_the_best_queue():
 def test_a_quote_fills_as_it_does_by_hand_unless_withdrawn():
     market = Market("qr-msft", 3, latency=0)
     order = market.buy(50_000, market.best_bid)
-    market.advance(300)
+    market.advance(5000)  # long enough for the price to come back to it
     quote = {"order": script.QUOTE, "shares": 50_000, "goal": ANY}
-    assert ledger_after(quote, {"wait": 300})["made"] == order.filled > 0
-    assert ledger_after(quote, {"order": script.WITHDRAW, "shares": 1}, {"wait": 300})["made"] == 0
+    assert ledger_after(quote, {"wait": 5000})["made"] == order.filled > 0
+    assert ledger_after(quote, {"order": script.WITHDRAW, "shares": 1}, {"wait": 5000})["made"] == 0
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -43,7 +43,7 @@ def test_every_output_holds_the_functions_figures(run, short):
     pd.testing.assert_frame_equal(pd.read_csv("r.csv"), rows, rtol=1e-12)
     assert json.loads(Path("r.json").read_text(encoding="utf-8")) == printed
     html = Path("r.html").read_text(encoding="utf-8")
-    assert f"{printed['results'][1]['difference']:.3f}" in html
+    assert f"{printed['results'][1]['cost_difference']:.3f}" in html
     assert {link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', html)} == {"data:image/png;base64,"}
 
 

@@ -79,7 +79,7 @@ def test_wrappers_are_new_in_each_episode_and_spare_the_baselines(short):
 
 def test_a_checkpoint_follows_the_functions_and_the_wrappers(short, tmp_path):
     def run(**options):
-        rows = lobgym.benchmark(ID, lambda seen: [seen[2], 0, 0], 5, checkpoint=tmp_path, **short, **options)
+        rows = lobgym.benchmark(ID, lambda seen: [seen[2], 0, 0], 50, checkpoint=tmp_path, **short, **options)
         return rows["reward"].sum()
 
     negated = [lambda env: gym.wrappers.TransformObservation(env, np.negative, None)]
