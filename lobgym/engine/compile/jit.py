@@ -21,15 +21,10 @@ from lobgym.errors import LobgymError
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 if internals.AVAILABLE:
-    from lobgym.engine.compile.fragments import fragment
+    from lobgym.engine.compile import fragments
 
     # Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
     _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
-else:
-
-    def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
-        return numba.njit(function, forceinline=always_inline, **_OPTIONS)
-
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,13 +32,19 @@ _LOCK = threading.RLock()
 _ENTRIES: dict[tuple[object, object], Any] = {}
 
 
+def _fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
+    if internals.AVAILABLE:
+        return fragments.fragment(function, always_inline)
+    return numba.njit(function, forceinline=always_inline, **_OPTIONS)
+
+
 def jit(function: Function) -> Function:
-    return cast(Function, fragment(function))
+    return cast(Function, _fragment(function))
 
 
 def inline(function: Function) -> Function:
     """`jit` for the hot path: always merged into its caller."""
-    return cast(Function, fragment(function, always_inline=True))
+    return cast(Function, _fragment(function, always_inline=True))
 
 
 def per_model(function: Function) -> Function:
