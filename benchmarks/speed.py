@@ -66,6 +66,20 @@ def market_events(preset: str) -> Timed:
     return lambda: market.advance(events=2_000_000) or 2_000_000  # type: ignore[func-returns-value]
 
 
+def events_with_a_quote(preset: str) -> Timed:
+    """A bid rests far enough behind the price to stay there."""
+    market = lobgym.Market(preset, seed=0, params={"price": 1000})
+
+    def run() -> int:
+        for _ in range(20):
+            market.cancel_all()
+            market.buy(1, round(market.best_bid - 100 * market.tick_size, 2))
+            market.advance(events=100_000)
+        return 2_000_000
+
+    return run
+
+
 def impact_paths(workers: int, paths: int = 256, after: float = 600) -> int:
     lobgym.impact("qr-msft", after=after, paths=paths, workers=workers)
     return 1
@@ -83,12 +97,14 @@ def show(name: str, figure: float, unit: str, target: str = "") -> None:
 def one_core() -> None:
     cartpole = env_steps("CartPole-v1", None)
     show("CartPole-v1", 1e6 * seconds_each(cartpole)[0], "µs per step")
-    for preset, target in (("qr-msft", 200), ("nmzi-tsla", 200), ("hawkes-aapl", 40), ("qr2015-msft", 0)):
+    for preset, target in (("qr-msft", 300), ("nmzi-tsla", 360), ("hawkes-aapl", 90), ("qr2015-msft", 0)):
         step, event = seconds_each(cartpole, market_events(preset))
         show(preset, step / event, "events per CartPole step", f"at least {target}" if target else "")
+    alone, resting = seconds_each(market_events("qr-msft"), events_with_a_quote("qr-msft"))
+    show("qr-msft with an own order resting", alone / resting, "x its speed without", "at least 0.85")
     step, single, vector = seconds_each(cartpole, env_steps(QR, np.zeros(3, np.float32)), vector_steps(256))
-    show("One QR execution environment, TWAP", step / single, "x CartPole's steps", "at least 1")
-    show("256 as a vector", step / vector, "x CartPole's steps", "at least 4")
+    show("One QR execution environment, TWAP", step / single, "x CartPole's steps", "at least 2.2")
+    show("256 as a vector", step / vector, "x CartPole's steps", "at least 7")
 
 
 def two_threads() -> None:
@@ -135,7 +151,7 @@ def start_up() -> None:
         program = f"import lobgym, gymnasium; e = gymnasium.make('lobgym/{model}-Execution-v0')"
         program += "; e.reset(); e.step([0, 0, 0])"
         with tempfile.TemporaryDirectory() as cache:
-            show(f"{model}: a new process's first step, cold cache", run(program, cache), "s", "under 30")
+            show(f"{model}: a new process's first step, cold cache", run(program, cache), "s", "under 10")
             show(f"{model}: the same, warm", min(run(program, cache) for _ in range(3)), "s", "under 2")
     show("A process that imports lobgym", run("import lobgym", ""), "s", "under 1")
 

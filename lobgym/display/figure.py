@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from lobgym.errors import LobgymError, unknown
 from lobgym.files import PathLike, atomic_path
@@ -20,9 +21,11 @@ class ShownFigure(Figure):
     """A notebook shows a plain `Figure` only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png", metadata={"Software": None})
-        return buffer.getvalue()
+        """In 256 colours, which keeps a saved notebook small."""
+        drawn, small = io.BytesIO(), io.BytesIO()
+        self.savefig(drawn, format="png")
+        Image.open(drawn).convert("RGB").quantize().save(small, format="png")
+        return small.getvalue()
 
 
 def stacked_axes(heights: Sequence[float], width: float = 8.0) -> tuple[Figure, list[Any]]:

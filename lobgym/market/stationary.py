@@ -82,7 +82,8 @@ class Stationary:
         """What own orders need under the default rule. Measuring it takes about a second, once."""
         plain = self._model.without_feedback()
         code = [entry_hash(function, kernel_of(plain)) for function in (take_snapshots, take_samples)]
-        name = digest([own_source(), code, plain, tables_of(plain)])
+        parameters = plain.model_dump_json(exclude={"provenance", "price", "tick_size"})  # it is all in ticks
+        name = digest([own_source(), code, type(plain), parameters, tables_of(plain)])
         tables = self.tables.copy()
         tables["impact"] = cached_array(name, IMPACT, lambda: stationary_of(plain)._measure_impact())
         return tables

@@ -335,7 +335,7 @@ def test_a_wide_spread_cannot_feed_itself():
         "spread_exponent": 2,
         "order_sizes": AAPL.order_sizes | {"market": {"p": 1e-3}},
     }
-    market = lobgym.Market("hawkes-aapl", 0, params=params)
+    market = lobgym.Market("hawkes-aapl", 0, params=params, own_flow="paper")
     market.buy(100_000)
     market.advance(events=200_000)
     assert market.time > 100
