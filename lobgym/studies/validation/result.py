@@ -1,6 +1,7 @@
 """The result of a validation: a table, curves, a figure and a report."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -98,7 +99,7 @@ class Validation:
 
     def _texts(self) -> pd.DataFrame:
         columns = {
-            name: values.map(cell_text, pattern=FORMATS.get(str(name)))
+            name: values.map(partial(cell_text, pattern=FORMATS.get(str(name))))
             for name, values in self.shown().items()
         }
         return pd.DataFrame(columns)

@@ -47,6 +47,7 @@ def client():
             processes=True,
             host="127.0.0.1",
             dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",  # or Dask 2024's workers listen on every interface
             scheduler_kwargs=private,
         ) as local,
         distributed.Client(local, set_as_default=False) as client,
