@@ -132,3 +132,9 @@ def aligned_zeros(count: int, dtype: np.dtype) -> np.ndarray:
     spare = np.zeros(count * dtype.itemsize + CACHE_LINE, np.uint8)
     start = -spare.ctypes.data % CACHE_LINE
     return spare[start : start + count * dtype.itemsize].view(dtype)
+
+
+def aligned_copy(records: np.ndarray) -> np.ndarray:
+    copy = aligned_zeros(len(records), records.dtype)
+    copy.view(np.uint8)[...] = records.view(np.uint8)
+    return copy

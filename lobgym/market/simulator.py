@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.calls import restart_all
-from lobgym.engine.state import aligned_zeros
+from lobgym.engine.state import aligned_copy, aligned_zeros
 from lobgym.engine.tape import NO_TAPE, OFF, ROW
 from lobgym.market.venue import Venue
 from lobgym.memory import require_memory
@@ -92,7 +92,5 @@ class Simulator:
         # numba knows a record type by identity: an unpickled one would make every call ten times slower.
         self.venue = saved["venue"]
         self.tables = self.venue.tables
-        states = saved["states"].view(self.venue.stationary.state_type)
-        self.states = aligned_zeros(len(states), states.dtype)
-        self.states.view(np.uint8)[...] = saved["states"]
+        self.states = aligned_copy(saved["states"].view(self.venue.stationary.state_type))
         self.tape = np.zeros(64, ROW) if saved["taping"] else NO_TAPE

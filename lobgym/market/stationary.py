@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lobgym.engine.compile.cache import cached_array
-from lobgym.engine.compile.jit import entry, entry_hash
+from lobgym.engine.compile.jit import entry
 from lobgym.engine.impact_samples import take_samples
 from lobgym.engine.metaorder_samples import run_metaorders
 from lobgym.engine.microprice import IMPACT
 from lobgym.engine.restart import ORIGIN, snapshot_type, take_snapshots
-from lobgym.engine.state import ASK, BID, RING, state_type
+from lobgym.engine.state import ASK, BID, RING, aligned_copy, state_type
 from lobgym.engine.tape import NO_TAPE
 from lobgym.errors import LobgymError
+from lobgym.market.impact_store import stored_impact
 from lobgym.market.metaorder_correction import corrected
 from lobgym.market.options import MarketOptions, build_rules
 from lobgym.models.base import Model
 from lobgym.models.registry import kernel_of, tables_of
-from lobgym.runs.fingerprint import digest, own_source
 
 SNAPSHOTS = 1024
 _WARM_UP_MEMORIES = 20
@@ -79,13 +78,10 @@ class Stationary:
 
     @cached_property
     def tables_with_impact(self) -> np.ndarray:
-        """What own orders need under the default rule. Measuring it takes about a second, once."""
+        """What own orders need under the default rule. Measuring it takes some seconds, once."""
         plain = self._model.without_feedback()
-        code = [entry_hash(function, kernel_of(plain)) for function in (take_snapshots, take_samples)]
-        parameters = plain.model_dump_json(exclude={"provenance", "price", "tick_size"})  # it is all in ticks
-        name = digest([own_source(), code, type(plain), parameters, tables_of(plain)])
-        tables = self.tables.copy()
-        tables["impact"] = cached_array(name, IMPACT, lambda: stationary_of(plain)._measure_impact())
+        tables = aligned_copy(self.tables)
+        tables["impact"] = stored_impact(plain, lambda: stationary_of(plain)._measure_impact())
         return tables
 
     def _measure_impact(self) -> np.ndarray:

@@ -4,6 +4,7 @@
 literal argument. Down our call chains that takes a minute a model. A fragment stops at LLVM's IR instead.
 """
 
+import gc
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -17,16 +18,42 @@ from numba.extending import intrinsic
 
 
 class _Unassembled(JITCodeLibrary):
-    """Should numba rename these steps, they would run as usual: slower to compile, and as right."""
+    """One function's IR. What it calls is only listed, for the entry to link each function once."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+        # Callers come first, as the linker drops a function that nothing calls yet.
+        self.reached = list(dict.fromkeys([self, *self._linking_libraries]))
+
+
+class _Assembled(JITCodeLibrary):
+    """An entry. Nothing else calls its fragments, so LLVM may change their signatures or drop them."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        import os
+        if os.environ.get("BOTH"):
+            return super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class EntryCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Assembled(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects that it keeps
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
@@ -40,13 +67,15 @@ def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", always_inline
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Unassembled(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+        result = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+        library.finalize()
+        return result
 
     def definition(typing: Any, *arguments: Any, **keywords: Any) -> Any:
         result = compiled(tuple(map(types.unliteral, parameters.bind(*arguments, **keywords).args)))
 
         def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs([result.library])
+            context.add_linking_libs(result.library.reached)
             return context.call_internal(builder, result.fndesc, signature, values)
 
         return result.signature, call

@@ -24,7 +24,7 @@ if internals.AVAILABLE:
     from lobgym.engine.compile import fragments
 
     # Kernels allocate nothing, so they do without reference counts, which would cost more than an event.
-    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": fragments.EntryCompiler}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
