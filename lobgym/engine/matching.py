@@ -25,8 +25,7 @@ def adjust(exchange: Record, tape: np.ndarray, side: int, level: int, change: in
     Most events only resize a queue. This does so without a branch on their kind.
     """
     before = exchange.others[side, level & RING_MASK]
-    simple = (before + change > 0) | ((before + change == 0) & (level > exchange.best[side]))
-    if simple & (exchange.taping != ALL_ROWS):
+    if before + change >= (level <= exchange.best[side]) and exchange.taping != ALL_ROWS:
         exchange.others[side, level & RING_MASK] = before + change
         for slot in range(exchange.open_count):
             order = exchange.orders[slot]

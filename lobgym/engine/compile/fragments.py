@@ -22,6 +22,11 @@ class _Unassembled(JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration and not self.always_inline:
+                function.add_function_attribute("noinline")
+                if not function.name.startswith("_ZN6lobgym6engine4loop"):
+                    function.add_function_attribute("optsize")
 
     def finalize(self) -> None:
         self._finalized = True
@@ -36,10 +41,7 @@ class _Assembled(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-        import os
-        if os.environ.get("BOTH"):
-            return super()._optimize_final_module()
-        passes, builder = self._codegen._module_pass_manager()
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
         passes.run(self._final_module, builder)
 
 
@@ -67,6 +69,7 @@ def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", always_inline
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Unassembled(target.codegen(), function.__qualname__)
+        library.always_inline = always_inline
         result = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
         library.finalize()
         return result

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.book import lay, twice_mid
+from lobgym.engine.compile.branchless import select
 from lobgym.engine.compile.fastmath import exp
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
 from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK
-from lobgym.models.nmzi.orders import append, grid_edge, recentre, relist, remove, set_market_rate
+from lobgym.models.nmzi.orders import append, append_or_remove, grid_edge, recentre, relist, remove, set_market_rate
 from lobgym.models.nmzi.own_impact import on_own_fill, on_own_order, round_odd_lots
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
@@ -102,6 +103,28 @@ def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: i
     return True
 
 
+@inline
+def _place_or_cancel(
+    state: Record, tables: Record, tape: np.ndarray, cancels: bool, buys: bool, where: int
+) -> bool:
+    """A limit order or a cancellation, given 32 random bits. They are equally likely, so they share a path."""
+    exchange, memory = state.exchange, state.memory
+    side = select(buys, BID, ASK)
+    first = max(1 - exchange.best[side ^ 1], -grid_edge(memory, tables, side ^ 1))
+    level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
+    place = (where * memory.count) >> 32
+    order = select(cancels, memory.orders[np.uint64(place)], 2 * level + side)
+    side, level = order & 1, order >> 1
+    on_its_side = select(side == ASK, memory.asks, memory.count - memory.asks)
+    if select(cancels, on_its_side - 1, MAX_ORDERS - memory.count) <= 0:
+        return False
+    if level < exchange.best[side]:
+        return _limit_order_inside(state, tables, tape, side, level)
+    change = append_or_remove(memory, cancels, order, place)
+    adjust(exchange, tape, side, level, change * tables.lot)
+    return True
+
+
 @jit
 def start(state: Record, tables: Record) -> None:
     lay(state.exchange, tables.grid // 2)
@@ -120,25 +143,11 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     for _ in range(_MAX_REDRAWS):  # an event that is thinned, or would empty a side, is drawn again
         which, where = halves(exchange.market_rng)
         weight = which * 2.0**-32 * (tables.limits + memory.markets + tables.cancel_rate * memory.count)
-        if weight < tables.limits:
-            if memory.count == MAX_ORDERS:
+        cancels = weight >= tables.limits + memory.markets
+        if (weight >= tables.limits) == cancels:
+            buys = weight * (1.0 + buys_per_sell) >= tables.limits
+            if not _place_or_cancel(state, tables, tape, cancels, buys, where):
                 continue
-            side: Any = np.int64(weight * (1.0 + buys_per_sell) < tables.limits) & 1
-            first = max(1 - exchange.best[1 - side], -grid_edge(memory, tables, 1 - side))
-            level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
-            if level < exchange.best[side]:
-                if not _limit_order_inside(state, tables, tape, side, level):
-                    continue
-            else:
-                append(memory, side, level)
-                adjust(exchange, tape, side, level, tables.lot)
-        elif weight >= tables.limits + memory.markets:
-            place = (where * memory.count) >> 32
-            side, level = memory.orders[place] & 1, memory.orders[place] >> 1
-            if (memory.count - memory.asks) + side * (2 * memory.asks - memory.count) <= 1:
-                continue
-            remove(memory, place)
-            adjust(exchange, tape, side, level, -tables.lot)
         elif not _market_order(state, tables, tape, (weight - tables.limits) / memory.markets, where & 1):
             continue
         if twice_mid(exchange) != memory.twice_mid:

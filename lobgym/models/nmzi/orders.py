@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from lobgym.engine.book import move_edge, spread, twice_mid
+from lobgym.engine.compile.branchless import select
 from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID, RING_MASK
@@ -28,6 +31,16 @@ def remove(memory: Record, place: int) -> None:
     memory.asks -= memory.orders[place] & 1
     memory.count -= 1
     memory.orders[place] = memory.orders[memory.count]
+
+
+@inline
+def append_or_remove(memory: Record, removes: bool, order: int, place: int) -> Any:
+    """Append `order`, or remove it from `place`. Returns the change in their number."""
+    count, change = memory.count, select(removes, -1, 1)
+    newest = memory.orders[(count - 1) & (MAX_ORDERS - 1)]
+    memory.orders[np.uint64(select(removes, place, count))] = select(removes, newest, order)
+    memory.count, memory.asks = count + change, memory.asks + (change & -(order & 1))
+    return change
 
 
 @inline

@@ -1,7 +1,9 @@
 """The impact state φ of equation 2, and the bias that it puts on trades."""
 
+from typing import Any
+
 from lobgym.engine.compile.fastmath import exp
-from lobgym.engine.compile.jit import jit
+from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.rng import Record
 from lobgym.engine.signal import current_signal
 
@@ -21,7 +23,7 @@ def update_bias(state: Record, tables: Record, flow: float) -> None:
         exchange.memory_time += tables.decay_step
         for part in range(DECAYS):
             memory.impact[part] = memory.impact[part] * tables.decays[part] + 1e-200  # never a slow subnormal
-    impact = 0.0
+    impact = reach = 0.0
     for part in range(DECAYS):
         memory.impact[part] += flow * tables.weights[part]
         impact += memory.impact[part]
@@ -32,8 +34,30 @@ def update_bias(state: Record, tables: Record, flow: float) -> None:
         impact += admitted
         for part in range(DECAYS):
             memory.impact[part] += admitted * tables.weights[part]
-    bias = tables.m[int(impact < 0.0)] * impact
+    for part in range(DECAYS):
+        reach += abs(memory.impact[part])
+    memory.bias = tables.m[int(impact < 0.0)] * impact
     if exchange.rules.signal_strength:
-        bias -= exchange.rules.signal_strength * current_signal(exchange)
-    memory.boosted_side = bias < 0.0
-    memory.boost = exp(min(abs(bias), _MAX_BIAS)) - 1.0
+        memory.bias -= exchange.rules.signal_strength * current_signal(exchange)
+    memory.largest_boost = _boost(max(abs(memory.bias), max(tables.m[0], tables.m[1]) * reach))
+
+
+@inline
+def keep_bias_bounded(state: Record, tables: Record) -> None:
+    """Decay alone cannot take the bias past `largest_boost`, so it may wait until a draw depends on it."""
+    exchange = state.exchange
+    if (state.memory.backlog or exchange.rules.signal_strength) and exchange.time >= exchange.memory_time:
+        update_bias(state, tables, 0.0)
+
+
+@inline
+def current_boost(state: Record, tables: Record) -> tuple[Any, Any]:
+    """The side whose trades the bias favours, and by what fraction."""
+    if state.exchange.time >= state.exchange.memory_time:
+        update_bias(state, tables, 0.0)
+    return int(state.memory.bias < 0.0), _boost(abs(state.memory.bias))
+
+
+@inline
+def _boost(bias: float) -> Any:
+    return exp(min(bias, _MAX_BIAS)) - 1.0

@@ -14,13 +14,16 @@ from lobgym.engine.rng import Record
 from lobgym.models.qr.parameters import FLOW_BINS, FLOW_EDGES
 
 _LOG_WEAK, _LOG_STRONG = (math.log(edge) for edge in FLOW_EDGES)
+_FLOORS = np.array([-np.inf, _LOG_WEAK, _LOG_STRONG])
 _LOG_NOTHING = -50.0
 _SATURATED = 4 * FLOW_EDGES[-1]  # a larger flow only stays longer in the last bin
 
 
 @inline
 def flow_bin(memory: Record) -> Any:
+    """It holds until the flow has decayed to `memory.least_log_flow`, which this sets."""
     strength = np.int64(memory.log_flow > _LOG_WEAK) + np.int64(memory.log_flow > _LOG_STRONG)
+    memory.least_log_flow = _FLOORS[np.uint64(strength)]
     return FLOW_BINS // 2 + memory.flow_sign * strength
 
 
@@ -34,6 +37,7 @@ def waited(state: Record) -> Any:
 def add_trade(memory: Record, weight: float) -> None:
     flow = _flow(memory, 0.0) + weight
     memory.flow_sign, memory.log_flow = 1 if flow > 0 else -1, math.log(max(abs(flow), 1e-20))
+    memory.least_log_flow = np.inf
 
 
 @jit

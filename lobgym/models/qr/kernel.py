@@ -10,29 +10,27 @@ from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade, withdraw
 from lobgym.engine.rng import ALIAS, Record
 from lobgym.engine.state import RING_MASK
-from lobgym.models.qr.feedback import DECAYS, update_bias
+from lobgym.models.qr.cells import BINS, CELLS, IMBALANCE_BIN, cell_index
+from lobgym.models.qr.feedback import DECAYS, keep_bias_bounded, update_bias
 from lobgym.models.qr.flow import add_trade, pressure
 from lobgym.models.qr.own_impact import on_own_fill, on_own_order, spares_the_queue
 from lobgym.models.qr.parameters import (
     CANCEL_1,
     CANCEL_ALL,
     CREATE,
-    FLOW_BINS,
     IMBALANCE_BINS,
     LEVELS,
     MAX_DEPTH_BINS,
     MAX_LAWS,
     MAX_SIZE_ATOMS,
-    SPREAD_CLASSES,
     TRADE,
     TRADE_ALL,
 )
 from lobgym.models.qr.schedule import (
-    EVENT_SLOTS,
+    CELL,
     GAP_QUANTILES,
     LUCK_BITS,
     TAIL_QUANTILES,
-    cell_index,
     schedule,
 )
 
@@ -40,16 +38,9 @@ __all__ = ["MEMORY", "TABLES", "mirror", "next_event", "on_own_fill", "on_own_or
 
 FOLLOWS_SIGNAL = True
 
-OUTCOME = np.dtype([("mean_gap", "f4"), ("mixture", "u2"), ("size_law", "u2"), ("event", "u4")], align=True)
-SLOT = np.dtype(  # of an alias table. It holds all that goes with its two events, to save a cache miss
-    [("threshold", "i8"), ("outcomes", OUTCOME, (2,))], align=True
-)
-TRADES = np.dtype(  # its outcomes are a trade, and one that clears the queue
-    [("clearing_share", "f4"), ("outcomes", OUTCOME, (2,))], align=True
-)
-_CELLS = SPREAD_CLASSES * 2 * MAX_DEPTH_BINS * 2 * FLOW_BINS * IMBALANCE_BINS
 TABLES = np.dtype(
     [
+        ("cells", CELL, (CELLS,)),
         ("lot", "i8"),
         ("whole_lots", "?"),
         ("exponential_clock", "?"),
@@ -58,17 +49,14 @@ TABLES = np.dtype(
         ("burst_seconds", "f8"),
         ("flow_by_size", "?"),
         ("queue_limits", "i8", (TRADE,)),  # by event; out of reach for cancellations
-        ("imbalance_bins", "u1", (IMBALANCE_BINS,)),
+        ("imbalance_bins", IMBALANCE_BIN, (IMBALANCE_BINS,)),
         ("m", "f8", (2,)),  # for φ above 0, and below
         ("clip_root", "f8"),
         ("own_limit", "f8"),  # the |φ| past which own flow waits
         ("decay_step", "f8"),  # seconds
-        ("depth_edges", "i8", (MAX_DEPTH_BINS,)),
+        ("depth_edges", "i8", (MAX_DEPTH_BINS + 1,)),  # from 0
         ("weights", "f8", (DECAYS,)),
         ("decays", "f8", (DECAYS,)),  # over one decay step
-        ("cells", SLOT, (_CELLS, EVENT_SLOTS)),
-        ("trade_probabilities", "f4", (_CELLS, 2)),  # by side, of either kind
-        ("trades", TRADES, (_CELLS, 2)),
         ("gaps", "f4", (MAX_LAWS, GAP_QUANTILES + TAIL_QUANTILES)),  # each mixture's, scaled to a mean of 1
         ("sizes", ALIAS, (MAX_LAWS, MAX_SIZE_ATOMS)),
     ],
@@ -80,11 +68,14 @@ MEMORY = np.dtype(
         ("size", "i8"),
         ("luck", "i8"),  # random bits that go with it
         ("wait", "f8"),  # seconds from its draw until it is due
-        ("in_burst", "?"),
+        ("comes_in_burst", "?"),
+        ("in_burst", "?"),  # whether the last event did
         ("flow_sign", "i8"),
         ("log_flow", "f8"),
-        ("boosted_side", "i8"),
-        ("boost", "f8"),  # e^|bias| - 1
+        ("least_log_flow", "f8"),
+        ("bins", BINS),
+        ("bias", "f8"),
+        ("largest_boost", "f8"),  # a bound on e^|bias| - 1
         ("backlog", "f8"),  # own flow that has yet to enter φ
         ("cell", "i8"),  # that it was drawn from
         ("drawn_at", "f8"),
@@ -107,10 +98,11 @@ def _add_or_cancel(state: Record, tables: Record, tape: np.ndarray, kind: int, s
     if exchange.rules.paper_flow and kind >= CANCEL_1 and spares_the_queue(exchange, side, level):
         return False
     queue = exchange.others[side, level & RING_MASK]
-    part = _part_of(queue, memory)
-    size = part if (size >= queue) & (kind == CANCEL_1) & tables.clearing else size
-    if (size == 0) | (part >= tables.queue_limits[kind]):
-        return False
+    if (size >= queue) | (queue > tables.queue_limits[kind]):
+        part = _part_of(queue, memory)
+        size = part if (size >= queue) & (kind == CANCEL_1) & tables.clearing else size
+        if (size == 0) | (part >= tables.queue_limits[kind]):
+            return False
     return adjust(exchange, tape, side, level, size * (1 - (kind & CANCEL_1)))
 
 
@@ -153,16 +145,15 @@ def start(state: Record, tables: Record) -> None:
 
 @inline
 def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
-    exchange, memory = state.exchange, state.memory
-    kind, side = memory.event & 7, (memory.event >> 3) & 1
+    memory = state.memory
+    kind, side = (memory.event >> 1) & 7, memory.event & 1
     memory.log_flow -= tables.flow_rate * memory.wait
-    memory.in_burst = memory.wait < tables.burst_seconds
+    memory.in_burst = memory.comes_in_burst
     if kind >= TRADE:
         changed: bool = _rare_event(state, tables, tape, kind, side)
     else:
         changed = _add_or_cancel(state, tables, tape, kind, side)
-    if exchange.time >= exchange.memory_time:
-        update_bias(state, tables, 0.0)
+    keep_bias_bounded(state, tables)
     schedule(state, tables)
     return changed
 
@@ -170,10 +161,9 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
 @jit
 def mirror(state: Record, tables: Record) -> None:
     memory = state.memory
-    memory.event ^= 8
-    memory.boosted_side ^= 1
-    memory.backlog = -memory.backlog
-    memory.flow_sign = -memory.flow_sign
+    memory.event ^= 1
+    memory.bias, memory.backlog = -memory.bias, -memory.backlog
+    memory.flow_sign, memory.least_log_flow = -memory.flow_sign, np.inf
     memory.cell = cell_index(state, tables)
     for part in range(DECAYS):
         memory.impact[part] = -memory.impact[part]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lobgym.engine.rng import alias_table
 from lobgym.models.qr.feedback import DECAYS
-from lobgym.models.qr.kernel import OUTCOME, SLOT, TABLES, TRADES
+from lobgym.models.qr.kernel import TABLES
 from lobgym.models.qr.parameters import (
     FLOW_BINS,
     IMBALANCE_BINS,
@@ -20,7 +20,7 @@ from lobgym.models.qr.parameters import (
     Mixture,
     imbalance_bins,
 )
-from lobgym.models.qr.schedule import EVENT_SLOTS, GAP_QUANTILES, TAIL_QUANTILES
+from lobgym.models.qr.schedule import CELL, EVENT_SLOTS, GAP_QUANTILES, TAIL_QUANTILES
 
 _NEVER = 2**62  # shares
 _STEPS_PER_TAU = 100
@@ -46,21 +46,18 @@ def build_tables(model: QR) -> np.ndarray:
     tables = array[0]
     tables["lot"], tables["whole_lots"], tables["m"] = model.lot_size, model.whole_lots, model.strengths
     tables["exponential_clock"] = model.clock == "exponential"
-    tables["clearing"], tables["imbalance_bins"] = model.clearing, imbalance_bins(model.imbalance_edges)
+    tables["clearing"], tables["imbalance_bins"] = model.clearing, _imbalance_bins(model)
     tables["flow_rate"] = 1 / max(model.flow_seconds, 1e-9) if model.flow_seconds else 0.0
     tables["burst_seconds"], tables["flow_by_size"] = model.burst_seconds, model.flow_by_size
     tables["queue_limits"] = [*(model.queue_limits or (_NEVER, _NEVER)), _NEVER, _NEVER]
     tables["clip_root"] = model.clip**0.5
     tables["own_limit"] = _LARGEST_OWN_BIAS / max(*model.strengths, 1e-30)
-    tables["depth_edges"] = [*model.depth_edges, *[_NEVER] * (MAX_DEPTH_BINS - len(model.depth_edges))]
+    tables["depth_edges"] = [0, *model.depth_edges, *[_NEVER] * (MAX_DEPTH_BINS - len(model.depth_edges))]
     rates, tables["weights"] = exponential_sum(model.tau, model.beta)
     tables["decay_step"] = min(model.tau / _STEPS_PER_TAU, 1.0)  # the signal steps each second
     tables["decays"] = np.exp(-rates * tables["decay_step"])
-    for name, values in zip(("cells", "trade_probabilities", "trades"), _cells(model), strict=True):
-        room = tables[name].reshape(SPREAD_CLASSES, 2, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS, -1)
-        room[:, :, : model.cell_shape[2], :, :, : model.cell_shape[-1]] = values.reshape(
-            *model.cell_shape, -1
-        )
+    room = tables["cells"].reshape(SPREAD_CLASSES, 2, MAX_DEPTH_BINS, 2, FLOW_BINS, IMBALANCE_BINS)
+    room[:, :, : model.cell_shape[2], :, :, : model.cell_shape[-1]] = _cells(model).reshape(model.cell_shape)
     for place, distribution in enumerate(model.size_laws):
         tables["sizes"][place] = alias_table(distribution.sizes, distribution.weights, MAX_SIZE_ATOMS)
     for place, mixture in enumerate(model.mixtures):
@@ -68,33 +65,41 @@ def build_tables(model: QR) -> np.ndarray:
     return array
 
 
-def _cells(model: QR) -> tuple[np.ndarray, ...]:
-    """Each cell's alias table of events, and by side its probability of a trade and its trades."""
+def _imbalance_bins(model: QR) -> list[tuple[int, int, int]]:
+    """For each imbalance in tenths, rounded away from 0: its bin, and the bin's bounds before rounding."""
+    bins, tenths = imbalance_bins(model.imbalance_edges), np.arange(IMBALANCE_BINS) - IMBALANCE_BINS // 2
+    low, high = tenths - (tenths > 0), tenths + (tenths < 0)
+    return [(one, low[bins == one].min(), high[bins == one].max()) for one in bins]
+
+
+def _cells(model: QR) -> np.ndarray:
     count = model.event_count
     probabilities, gaps, mixtures, distributions = (
         model.both_sides(table).reshape(-1, 2 * count)
         for table in (model.probabilities, model.mean_gaps, model.mixture_of, model.size_law_of)
     )
     probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
-    outcomes = np.zeros(probabilities.shape, OUTCOME)
-    outcomes["event"] = (8 * np.arange(2)[:, None] + np.arange(count)).ravel()
+    cells, events = np.zeros(len(gaps), CELL), (np.arange(2)[:, None] + 2 * np.arange(count)).ravel()
+    outcomes = cells["outcomes"][:, events]
     outcomes["size_law"], outcomes["mixture"] = distributions, mixtures
     cell_gaps = (probabilities * gaps).sum(axis=1, keepdims=True)
     outcomes["mean_gap"] = cell_gaps if model.clock == "exponential" else gaps
+    for place, mixture in enumerate(model.mixtures):
+        mine, quantiles = mixtures == place, np.maximum.accumulate(_gap_quantiles(mixture).astype("f4"))
+        longest = model.burst_seconds / outcomes["mean_gap"][mine].astype(float)
+        outcomes["burst_quantiles"][mine] = np.searchsorted(quantiles, longest)
+    cells["outcomes"][:, events] = outcomes
 
-    aliases = np.array([alias_table(range(2 * count), row, EVENT_SLOTS) for row in probabilities])
-    slots = np.zeros(aliases.shape, SLOT)
-    slots["threshold"] = aliases["threshold"]
-    for place, name in enumerate(("value", "alias")):
-        slots["outcomes"][..., place] = np.take_along_axis(outcomes, aliases[name], axis=1)
+    aliases = np.array([alias_table(events, row, EVENT_SLOTS) for row in probabilities])
+    threshold, value, alias = (aliases[name].astype(int) for name in ("threshold", "value", "alias"))
+    alias = np.where(threshold >> 24, value, alias)  # a full slot's threshold has no room, and needs none
+    cells["slots"] = (threshold << 8 | alias << 4 | value) & 0xFFFFFFFF
 
-    trades, clearing = np.zeros((len(slots), 2), TRADES), TRADE_ALL if model.clearing else TRADE
-    cleared = probabilities[:, clearing::count] * model.clearing
-    either = probabilities[:, TRADE::count] + cleared
-    trades["clearing_share"] = cleared / np.maximum(either, 1e-300)
-    for place, kind in enumerate((TRADE, clearing)):
-        trades["outcomes"][..., place] = outcomes[:, kind::count]
-    return slots, either, trades
+    cleared = probabilities[:, TRADE_ALL::count] if model.clearing else 0.0
+    cells["trade_probabilities"] = either = probabilities[:, TRADE::count] + cleared
+    cells["largest_trade_probability"] = cells["trade_probabilities"].max(axis=1)
+    cells["clearing_shares"] = cleared / np.maximum(either, 1e-300)
+    return cells
 
 
 @lru_cache(maxsize=2 * MAX_LAWS)
@@ -112,4 +117,5 @@ def _gap_quantiles(mixture: Mixture) -> np.ndarray:
     body = np.linspace(0, 1, GAP_QUANTILES + 1)
     tail = np.linspace(body[-2], 1, TAIL_QUANTILES + 1)
     means = [np.diff(np.interp(edges, shares, sums)) / np.diff(edges) for edges in (body, tail)]
+    means[0][-1] = means[1][0]  # the tail stands in for it, and the table must rise
     return np.concatenate(means) / sums[-1]
