@@ -7,7 +7,8 @@ import numpy as np
 from lobgym.calibration.hawkes.points import GROUPS, Points
 from lobgym.calibration.hawkes.shapes import Shapes, both_sides, folded
 from lobgym.engine.compile.jit import entry
-from lobgym.engine.compile.simd import WIDTH, at_least, at_most, lane, load, power_of_two, store
+from lobgym.engine.compile.simd import WIDTH, at_least, at_most, lane, load, store
+from lobgym.engine.compile.simd_math import power_of_two
 from lobgym.models.hawkes.parameters import CUTOFF_SECONDS, EVENTS, LIMIT_INSIDE, MARKET
 
 _DECAYS = 12

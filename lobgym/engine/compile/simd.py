@@ -14,11 +14,8 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
-_INT = ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
-# Least squares for 2^x on [-1/2, 1/2], exact at 0, highest power first. The error is below 2e-7.
-_POWER_OF_TWO = (1.3276472e-3, 9.6755413e-3, 5.5507133e-2, 2.4022120e-1, 6.9314697e-1, 1.0)
-_ROUNDER = 1.5 * 2**23  # adding it leaves a float32's nearest whole number in its lowest bits
+INT = ir.IntType(32)
+FLOATS, INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(INT, WIDTH)
 
 
 class _Lanes(types.Type):
@@ -29,18 +26,18 @@ class _Lanes(types.Type):
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, FLOATS)
 
 
 LANES = _Lanes()
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     """Callers leave out an intrinsic's first argument, so its signature is hidden from type checkers."""
     return intrinsic(function)
 
 
-def _all(value: float, kind: Any = _FLOATS) -> Any:
+def constant(value: float, kind: Any = FLOATS) -> Any:
     return ir.Constant(kind, [value] * WIDTH)
 
 
@@ -48,17 +45,24 @@ def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     """A number in every lane; lanes as they are."""
     if numba_type == LANES:
         return value
-    single = context.cast(builder, value, numba_type, types.float32)
-    first = builder.insert_element(_all(0.0), single, _INT(0))
-    return builder.shuffle_vector(first, first, _all(0, _INTS))
+    return broadcast(builder, context.cast(builder, value, numba_type, types.float32), FLOATS)
+
+
+def broadcast(builder: Any, value: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(None), value, INT(0))
+    return builder.shuffle_vector(first, first, constant(0, INTS))
+
+
+def _swapped(builder: Any, lanes: Any, step: int) -> Any:
+    return builder.shuffle_vector(lanes, lanes, INTS([place ^ step for place in range(WIDTH)]))
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(WIDTH))]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(WIDTH))]), FLOATS.as_pointer())
 
 
-def _larger(builder: Any, first: Any, second: Any) -> Any:
+def larger(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
@@ -70,7 +74,7 @@ def _holds_rows(array: Any) -> bool:
     return array.dtype == types.float32 and array.layout == "C"
 
 
-@_compiled
+@compiled
 def load(typing: Any, array: Any, row: Any) -> Any:
     """A row of a float32 array whose last axis is WIDTH long. Rows are counted across all other axes."""
 
@@ -80,7 +84,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return (LANES(array, types.intp), build) if _holds_rows(array) else None
 
 
-@_compiled
+@compiled
 def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -88,7 +92,7 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, LANES), build) if _holds_rows(array) else None
 
 
-@_compiled
+@compiled
 def lane(typing: Any, lanes: Any, place: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)
@@ -99,7 +103,7 @@ def lane(typing: Any, lanes: Any, place: Any) -> Any:
 def _lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
     """`operation` between lanes, and lanes or a number."""
 
-    @_compiled
+    @compiled
     def apply(typing: Any, first: Any, second: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return operation(builder, args[0], _spread(context, builder, args[1], second))
@@ -118,40 +122,37 @@ def _define(symbol: Any, apply: Any) -> None:
 
 _define(operator.add, _lanewise(ir.IRBuilder.fadd))
 _define(operator.mul, _lanewise(ir.IRBuilder.fmul))
-at_least = _lanewise(_larger)
+_define(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
+at_least = _lanewise(larger)
 at_most = _lanewise(_smaller)
 
 
-@_compiled
-def power_of_two(typing: Any, lanes: Any) -> Any:
-    """2^x for x up to 0. It stops at 2^-60, well clear of the slow denormal numbers."""
+@compiled
+def least(typing: Any, lanes: Any) -> Any:
+    """The smallest lane, in all of them."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        exponent = _larger(builder, args[0], _all(-60.0))
-        shifted = builder.fadd(exponent, _all(_ROUNDER))
-        fraction = builder.fsub(exponent, builder.fsub(shifted, _all(_ROUNDER)))
-        value = _all(_POWER_OF_TWO[0])
-        for coefficient in _POWER_OF_TWO[1:]:
-            value = builder.fadd(builder.fmul(value, fraction), _all(coefficient))
-        scale = builder.shl(builder.bitcast(shifted, _INTS), _all(23, _INTS))
-        return builder.bitcast(builder.add(builder.bitcast(value, _INTS), scale), _FLOATS)
+        found = args[0]
+        for step in (1, 2, 4, 8):
+            found = _smaller(builder, found, _swapped(builder, found, step))
+        return found
 
     return LANES(LANES), build
 
 
-@_compiled
+@compiled
 def running_sum(typing: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total = args[0]
         for step in (1, 2, 4, 8):
-            earlier = ir.Constant(_INTS, [WIDTH + place - step for place in range(WIDTH)])
-            total = builder.fadd(total, builder.shuffle_vector(_all(0.0), total, earlier))
+            earlier = ir.Constant(INTS, [WIDTH + place - step for place in range(WIDTH)])
+            total = builder.fadd(total, builder.shuffle_vector(constant(0.0), total, earlier))
         return total
 
     return LANES(LANES), build
 
 
-@_compiled
+@compiled
 def first_above(typing: Any, lanes: Any, level: Any) -> Any:
     """The first lane that exceeds `level`, or WIDTH."""
 
@@ -163,13 +164,11 @@ def first_above(typing: Any, lanes: Any, level: Any) -> Any:
     return types.intp(LANES, level), build
 
 
-@_compiled
+@compiled
 def swap_pairs(typing: Any, lanes: Any) -> Any:
     """Each even lane changes places with the next."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.shuffle_vector(
-            args[0], args[0], ir.Constant(_INTS, [place ^ 1 for place in range(WIDTH)])
-        )
+        return _swapped(builder, args[0], 1)
 
     return LANES(LANES), build

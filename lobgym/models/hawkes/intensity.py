@@ -14,14 +14,16 @@ from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.compile.simd import (
     WIDTH,
     at_least,
+    at_most,
     first_above,
     lane,
+    least,
     load,
-    power_of_two,
     running_sum,
     store,
 )
-from lobgym.engine.rng import Record, exponential
+from lobgym.engine.compile.simd_math import log, power_of_two, uniforms
+from lobgym.engine.rng import Record, draw, exponential
 from lobgym.models.hawkes.exponentials import DECAYS
 from lobgym.models.hawkes.parameters import EVENTS, LIMIT_INSIDE, MAX_PERIODS, PERIOD_SECONDS
 
@@ -31,6 +33,7 @@ FIRST_INSIDE, EVENT_COUNT = 2 * LIMIT_INSIDE, len(EVENTS)
 TABLED_SPREADS = 32
 LAGS = 12
 _NEVER_SUBNORMAL = 1e-12
+_NO_MASS, _NEVER = 2.0**-30, 2.0**100  # a share too small for a float32 below 1, and seconds
 
 PERIOD = np.dtype(
     [
@@ -62,9 +65,9 @@ INTENSITY_TABLES = [
 INTENSITY_MEMORY = [
     ("excitation", "f4", (ROWS, WIDTH)),  # at exchange.memory_time
     ("gains", "f4", (2, WIDTH)),  # time of day and spread together: for the events, then for the bound
+    ("decay", "f4", (1, WIDTH)),  # of each lane of the bound, until the pending candidate
     ("base_rate", "f8"),  # of the bound, gains included
     ("base_gap", "f8"),
-    ("wait", "f8"),  # until the pending candidate, finer than the clock can tell
     ("period", "i8"),
     ("period_end", "f8"),
     ("pending", "f4", (1, WIDTH)),  # scratch space for `count_pending`
@@ -72,16 +75,21 @@ INTENSITY_MEMORY = [
 
 
 @inline
-def fade(memory: Record, tables: Record, seconds: float) -> Any:
-    """Let `seconds` pass. Returns the intensities before the floor and the gains."""
-    decay = power_of_two(load(tables.halvings, 0) * seconds)
-    store(memory.excitation, BOUND, load(memory.excitation, BOUND) * decay + _NEVER_SUBNORMAL)
-    total = load(tables.baselines, 0)
-    for row in range(DECAYS):
-        faded = load(memory.excitation, row) * lane(decay, row) + _NEVER_SUBNORMAL
-        store(memory.excitation, row, faded)
-        total = total + faded
-    return total
+def fade(memory: Record, tables: Record) -> Any:
+    """Apply `memory.decay`. Returns the intensities before the floor and the gains."""
+    store(memory.excitation, BOUND, load(memory.excitation, BOUND) * load(memory.decay, 0) + _NEVER_SUBNORMAL)
+    even = load(tables.baselines, 0) + _fade_row(memory, 0)
+    odd = _fade_row(memory, 1)
+    for row in range(2, DECAYS, 2):  # two short chains of additions are quicker than a long one
+        even, odd = even + _fade_row(memory, row), odd + _fade_row(memory, row + 1)
+    return even + odd
+
+
+@inline
+def _fade_row(memory: Record, row: int) -> Any:
+    faded = load(memory.excitation, row) * memory.decay[0, row] + _NEVER_SUBNORMAL
+    store(memory.excitation, row, faded)
+    return faded
 
 
 @inline
@@ -103,25 +111,27 @@ def excite(memory: Record, tables: Record, event: int, weight: float) -> None:
 
 
 @inline
-def schedule(state: Record, tables: Record) -> None:
+def draw_clocks(exchange: Record) -> tuple[Any, Any]:
+    """For `schedule`: an exponential number for the baseline, and minus one for each lane of the bound."""
+    return exponential(exchange.market_rng), log(uniforms(draw(exchange.market_rng)))
+
+
+@inline
+def schedule(state: Record, tables: Record, base_clock: float, clocks: Any) -> None:
     """The next candidate is the first point of the baseline or of any of the bound's exponentials.
 
-    Each exponential has a finite mass. With the masses end to end, one draw skips all that have no point.
+    Each exponential has a finite mass, and has no point if its clock exceeds that.
     """
     exchange, memory = state.exchange, state.memory
-    wait = min(exponential(exchange.market_rng) * memory.base_gap, memory.period_end - exchange.time)
-    reach = exponential(exchange.market_rng)
+    latest = max(min(base_clock * memory.base_gap, memory.period_end - exchange.time), 0.0)
     masses = load(memory.excitation, BOUND) * (load(memory.gains, 1) * load(tables.lifetimes, 0))
-    ends = running_sum(masses)
-    for _ in range(WIDTH):
-        part = first_above(ends, reach)
-        if part == WIDTH:
-            break
-        left = min((lane(ends, part) - np.float32(reach)) / lane(masses, part), np.float32(1.0))
-        wait = min(wait, -math.log(left) * tables.lifetimes[part])
-        reach = lane(ends, part) + exponential(exchange.market_rng)
-    memory.wait = max(wait, 0.0)
-    exchange.memory_time, exchange.next_time = exchange.time, exchange.time + memory.wait
+    left = clocks / masses + 1.0  # the share of each mass that remains at its first point
+    never = at_least(left * -_NEVER + _NO_MASS * _NEVER, 0.0)
+    waits = log(at_least(left, _NO_MASS)) * (load(tables.lifetimes, 0) * -1.0) + never
+    first = least(waits)
+    store(memory.decay, 0, power_of_two(load(tables.halvings, 0) * at_most(first, latest)))
+    exchange.memory_time = exchange.time
+    exchange.next_time = exchange.time + min(np.float64(lane(first, 0)), latest)
 
 
 @inline
@@ -148,11 +158,13 @@ def interrupt(state: Record, tables: Record, event: int, weight: float) -> None:
     """Excite between events; a weight of -1 takes an event back. The pending candidate has no memory, so a
     `renew` now takes its place."""
     exchange, memory = state.exchange, state.memory
-    fade(memory, tables, exchange.time - exchange.memory_time)
+    store(memory.decay, 0, power_of_two(load(tables.halvings, 0) * (exchange.time - exchange.memory_time)))
+    fade(memory, tables)
+    store(memory.decay, 0, load(memory.decay, 0) * 0.0 + 1.0)
     excite(memory, tables, event, weight)
     store(memory.excitation, BOUND, at_least(load(memory.excitation, BOUND), _NEVER_SUBNORMAL))
     exchange.memory_time = exchange.next_time = exchange.time
-    memory.wait, memory.period_end = 0.0, -math.inf
+    memory.period_end = -math.inf
 
 
 @jit

@@ -16,6 +16,7 @@ from lobgym.models.hawkes.intensity import (
     INTENSITY_MEMORY,
     INTENSITY_TABLES,
     choose,
+    draw_clocks,
     excite,
     fade,
     interrupt,
@@ -77,8 +78,9 @@ def start(state: Record, tables: Record) -> None:
 def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
     exchange, memory = state.exchange, state.memory
     which, how_large = halves(exchange.market_rng)
-    intensities = fade(memory, tables, memory.wait)
+    intensities = fade(memory, tables)
     event = choose(memory, intensities, which * 2.0**-32)
+    base_clock, clocks = draw_clocks(exchange)  # now, while the processor waits for `event`
     moved = exchange.time >= memory.period_end
     if moved:
         event = EVENT_COUNT
@@ -107,7 +109,7 @@ def next_event(state: Record, tables: Record, tape: np.ndarray) -> bool:
         excite(memory, tables, event, 1.0)
     if moved:
         set_gains(memory, tables, memory.top[BID] + memory.top[ASK])
-    schedule(state, tables)
+    schedule(state, tables, base_clock, clocks)
     return event < EVENT_COUNT
 
 
