@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lobgym.engine.compile.jit import per_model
+from lobgym.engine.compile.jit import hot, per_model
 from lobgym.engine.hooks import next_event
 from lobgym.engine.impact import after_event
 from lobgym.engine.quotes import imbalance
@@ -13,6 +13,7 @@ NO_THRESHOLD = 2.0
 
 
 @per_model
+@hot
 def run(state: Record, tables: Record, tape: np.ndarray, until: float, events: int, threshold: float) -> bool:
     """Let the market run until the time `until`, which must be finite.
 

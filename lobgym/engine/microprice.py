@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from lobgym.engine.book import spread, touch, twice_mid
-from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.compile.jit import hot, inline, jit
 from lobgym.engine.rng import Record
 from lobgym.engine.state import ASK, BID, MEMORY_TERMS, RING_MASK, TERMS
 
@@ -41,6 +41,7 @@ IMPACT = np.dtype(
 
 
 @jit
+@hot
 def microprice(exchange: Record, impact: Record, pressure: float, memory_terms: int) -> Any:
     list_terms(exchange, impact.unit, pressure)
     price = twice_mid(exchange) / 2
@@ -52,6 +53,7 @@ def microprice(exchange: Record, impact: Record, pressure: float, memory_terms: 
 
 
 @jit
+@hot
 def list_terms(exchange: Record, unit: float, pressure: float) -> None:
     """Write the terms that are not 0 to `exchange.term_values`, and their indexes to `term_places`."""
     places, values = exchange.term_places, exchange.term_values
@@ -65,10 +67,11 @@ def list_terms(exchange: Record, unit: float, pressure: float) -> None:
         places[corner] = (table * QUEUE_NODES + row + (corner >> 1)) * QUEUE_NODES + column + (corner & 1)
         values[corner] = sign * (down if corner >> 1 else 1 - down) * (right if corner & 1 else 1 - right)
     places[4], values[4] = FIRST_PRESSURE + wide, pressure
-    node, wider = _between(math.log2(spread(exchange)), SPREAD_NODES)
+    node, wider = _between(math.log2(spread(exchange)), SPREAD_NODES) if wide else (0, 0.0)
+    shares = unit / 2
     for size in range(SWEEP_SIZES):
-        shares, term = unit * 2.0 ** (size - 1), 5 + 2 * size
-        skew = (_slippage(exchange, ASK, shares) - _slippage(exchange, BID, shares)) / 2
+        skew, term = (_slippage(exchange, ASK, shares) - _slippage(exchange, BID, shares)) / 2, 5 + 2 * size
+        shares *= 2
         places[term], values[term] = FIRST_SWEEP + size * SPREAD_NODES + node, skew * (1 - wider)
         places[term + 1], values[term + 1] = places[term] + 1, skew * wider
 
@@ -80,7 +83,7 @@ def _between(place: float, nodes: int) -> tuple[int, float]:
     return int(place), place - int(place)
 
 
-@jit
+@inline
 def _slippage(exchange: Record, side: int, shares: float) -> Any:
     """The mean ticks behind the best price of a side's first `shares`. Unknown ones lie past the edge."""
     left, total = shares, 0.0

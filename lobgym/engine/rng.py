@@ -16,10 +16,15 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inline
+def peek(generator: Record) -> np.uint64:
+    """What `draw` will return."""
+    return generator.a + generator.b + generator.counter
+
+
+@inline
 def draw(generator: Record) -> np.uint64:
     """64 random bits."""
-    a, b, c = generator.a, generator.b, generator.c
-    result = a + b + generator.counter
+    result, b, c = peek(generator), generator.b, generator.c
     generator.counter += np.uint64(1)
     generator.a = b ^ (b >> np.uint64(11))
     generator.b = c + (c << np.uint64(3))
@@ -81,19 +86,28 @@ _HEIGHTS = np.exp(-_EDGES)
 @inline
 def exponential(generator: Record) -> Any:
     """Of mean 1. Exact, and without a logarithm 98 times in 100."""
+    layer, value = _in_a_layer(generator)
+    return value if value < _EDGES[layer + 1] else _beyond_the_core(generator, layer, value)
+
+
+@inline
+def _in_a_layer(generator: Record) -> tuple[Any, Any]:
+    word = draw(generator)
+    layer = np.int64(word & np.uint64(255))
+    return layer, np.int64(word >> np.uint64(11)) * 2.0**-53 * _EDGES[layer]
+
+
+@jit
+def _beyond_the_core(generator: Record, layer: int, value: float) -> Any:
     offset = 0.0
-    while True:
-        word = draw(generator)
-        layer = np.int64(word & np.uint64(255))
-        value = np.int64(word >> np.uint64(11)) * 2.0**-53 * _EDGES[layer]
-        if value < _EDGES[layer + 1]:
-            return offset + value
+    while value >= _EDGES[layer + 1]:
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
         if layer == 0:
             offset += _EDGES[1]
-        elif _HEIGHTS[layer] + uniform(generator) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(
-            -value
-        ):
-            return offset + value
+        elif low + uniform(generator) * (high - low) < math.exp(-value):
+            break
+        layer, value = _in_a_layer(generator)
+    return offset + value
 
 
 @inline

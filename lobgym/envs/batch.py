@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import gymnasium
@@ -63,7 +63,7 @@ class Batch:
 
     def schedule(self, places: Any, keys: Any) -> None:
         """Have the next `run` start new episodes at `places`. An episode depends on its key alone."""
-        keys = np.asarray(keys, np.uint64)
+        keys = np.uint64(keys)
         self._keys[places], self._markets[places] = keys, keys % np.uint64(len(self.simulators))
         self._phases[places] = STARTING
 
@@ -71,7 +71,7 @@ class Batch:
         """Start the scheduled episodes and step the running ones. Returns how many ended and, for a batch of
         one, its reward."""
         if self.threads == 1:
-            outcome = _run(self._calls[0], stepping)
+            outcome = self._run_alone(stepping)
             if outcome[0]:
                 self._warn_of_prices()
             return outcome
@@ -94,8 +94,8 @@ class Batch:
     def run_taped(self, stepping: bool) -> np.ndarray:
         """`run` for a batch of one. Returns the rows of its tape."""
         index = self.market_index(0)
-        kernel, arguments = self._calls[0][index]
-        rows = self.simulators[index].taped(kernel, *arguments[3:], stepping, writes=[self.episodes])
+        call = self._calls[0][index]
+        rows = self.simulators[index].taped(call.func, *call.args[3:], stepping, writes=[self.episodes])
         self._warn_of_prices()
         return rows
 
@@ -167,6 +167,10 @@ class Batch:
             warn_of_depth()
         return {"window_start": start, "window_end": end, "beyond_depth": beyond}
 
+    def _first_observation(self) -> Callable[[], np.ndarray]:
+        """A function that copies it."""
+        return self.features[0].copy
+
     def _bind(self) -> None:
         """Views and argument lists made once, since a step takes less time than making them."""
         self._keys, self._markets, self._phases = (
@@ -187,8 +191,10 @@ class Batch:
                 shared = simulator.tables, simulator.tape, start.origin, start.snapshots, start.books
                 arguments = simulator.states[part], *shared, plans[index : index + 1], *own
                 kernel = simulator.venue.compiled(advance, self.task.hooks)
-                calls.append((without_type_lookup(kernel, (*arguments, True)), arguments))
+                calls.append(partial(without_type_lookup(kernel, (*arguments, True)), *arguments))
             self._calls.append(calls)
+        self._run_alone = calls[0] if len(calls) == 1 else partial(_run, calls)
+        self.first_action, self.first_observation = self.actions[0], self._first_observation()
 
     def __getstate__(self) -> dict[str, Any]:
         kept = "task", "count", "threads", "simulators", "observation_names", "observation_space", "_warned"
@@ -205,8 +211,8 @@ class Batch:
 
 def _run(calls: list[Any], stepping: bool) -> tuple[int, float]:
     ended, reward = 0, 0.0
-    for kernel, arguments in calls:
-        market_ended, market_reward = kernel(*arguments, stepping)
+    for call in calls:
+        market_ended, market_reward = call(stepping)
         ended, reward = ended + market_ended, reward + market_reward
     return ended, reward
 

@@ -45,6 +45,9 @@ class CustomBatch(Batch):
     def run_taped(self, stepping: bool) -> np.ndarray:
         return self._around(super().run_taped, stepping)
 
+    def _first_observation(self) -> Callable[[], np.ndarray]:
+        return lambda: self.observations[0].copy()
+
     def _frame_entries(self) -> tuple[tuple[str, ...], Any]:
         """The names and the bounds of one observation, before any history."""
         options, names = self.task.options, self.task.feature_names

@@ -11,6 +11,7 @@ from lobgym.engine.account import fees
 from lobgym.engine.compile.jit import jit, per_model, task_hook
 from lobgym.engine.gateway import AT_MARKET, cancel_down_to, send
 from lobgym.engine.loop import ENDLESS, NO_THRESHOLD, run
+from lobgym.engine.prefetch import prefetch_book, prefetch_head
 from lobgym.engine.restart import restart
 from lobgym.engine.rng import Record, halves, uniform
 from lobgym.engine.signal import current_signal
@@ -85,6 +86,9 @@ def advance(
         exchange = state.exchange
         if episode.market_index != plan.market_index:
             continue
+        if place + 2 < len(states):
+            prefetch_head(states[place + 2])
+            prefetch_book(states[place + 1].exchange)
         if episode.phase == STARTING:
             restart(state, tables[0], tape, episode.key, origin[0], snapshots, books)
             _draw_episode(exchange, plan, episode)

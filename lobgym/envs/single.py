@@ -121,7 +121,7 @@ class LobEnv(MarketView, gymnasium.Env):
         self._run(stepping=False)
         if self.render_mode == "human":
             self.render()
-        return self.batch.observations[0].copy(), self._interim_info.copy()
+        return self.batch.first_observation(), self._interim_info.copy()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -129,13 +129,13 @@ class LobEnv(MarketView, gymnasium.Env):
                 "the episode has ended: call reset" if self.started else "call reset before step"
             )
         batch = self.batch
-        batch.actions[0] = self.task.checked_actions(action)
+        batch.first_action[...] = self.task.checked_actions(action)
         ended, reward = batch.run() if self._log is None else self._run(stepping=True)
         self._running = not ended
         if self.render_mode == "human":
             self.render()
         info = batch.info(0) if ended else self._interim_info.copy()
-        return batch.observations[0].copy(), reward, ended > 0, False, info
+        return batch.first_observation(), reward, ended > 0, False, info
 
     def render(self) -> Any:
         return self._renderer.render(self.ladder())

@@ -144,6 +144,10 @@ class Task:
 
     def checked_actions(self, actions: Any, batch: tuple[int, ...] = ()) -> np.ndarray:
         """The kernel's form of one action, or of a `batch` of them. The kernel clips continuous ones."""
+        usual = type(actions) is np.ndarray and actions.shape == self._continuous_shape and not batch
+        # For one action, Python's sum is quicker than numpy's test.
+        if usual and actions.dtype.kind == "f" and math.isfinite(sum(actions.tolist())):
+            return actions
         mode = self.options.action_mode
         shape = batch if mode == "discrete" else (*batch, self.menu.shape[1])
         try:
@@ -158,7 +162,6 @@ class Task:
             array = array.reshape(shape)
         if not shape and array.dtype.kind == "i" and 0 <= int(array) < len(self.menu):
             return self.menu[int(array)]
-        # For one action, Python's sum is quicker than numpy's test.
         if len(shape) != 1 or batch or not math.isfinite(sum(array.tolist())):
             self._refuse(~np.isfinite(array), array, "must be finite, with no NaN")
         if mode == "discrete":
@@ -171,6 +174,10 @@ class Task:
             low, high = self._share_limits
             return np.minimum(np.maximum(array, low), high)
         return array
+
+    @cached_property
+    def _continuous_shape(self) -> tuple[int, ...] | None:
+        return self.menu.shape[1:] if self.options.action_mode == "continuous" else None
 
     @cached_property
     def _share_limits(self) -> tuple[np.ndarray, ...]:

@@ -16,6 +16,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+_SHORT_LINES = 8
+
 
 class _Unassembled(JITCodeLibrary):
     """One function's IR. What it calls is only listed, for the entry to link each function once."""
@@ -23,10 +25,8 @@ class _Unassembled(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
         for function in module.functions:
-            if not function.is_declaration and not self.always_inline:
-                function.add_function_attribute("noinline")
-                if not function.name.startswith("_ZN6lobgym6engine4loop"):
-                    function.add_function_attribute("optsize")
+            for attribute in () if function.is_declaration else self.attributes:
+                function.add_function_attribute(attribute)
 
     def finalize(self) -> None:
         self._finalized = True
@@ -41,8 +41,10 @@ class _Assembled(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
-        passes.run(self._final_module, builder)
+        # numba's own first pass is for reference counts. From 0.62 on, passes come with their builder.
+        passes = self._codegen._module_pass_manager(loop_vectorize=False)
+        manager, *builder = passes if isinstance(passes, tuple) else (passes,)
+        manager.run(self._final_module, *builder)
 
 
 class EntryCompiler(compiler.Compiler):
@@ -58,6 +60,12 @@ class EntryCompiler(compiler.Compiler):
                 gc.enable()
 
 
+def _attributes(function: Callable[..., Any]) -> list[str]:
+    """Left to itself, LLVM would merge and unroll an entry's functions for twice as long, to no gain."""
+    lines = {line for _, _, line in function.__code__.co_lines() if line}
+    return ["noinline"] * (len(lines) > _SHORT_LINES) + ["optsize"] * (not getattr(function, "is_hot", False))
+
+
 def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
     """`function`, callable from compiled code only. Its `py_func` is the original."""
     parameters = inspect.signature(function)
@@ -69,7 +77,7 @@ def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", always_inline
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Unassembled(target.codegen(), function.__qualname__)
-        library.always_inline = always_inline
+        library.attributes = [] if always_inline else _attributes(function)
         result = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
         library.finalize()
         return result

@@ -47,6 +47,12 @@ def inline(function: Function) -> Function:
     return cast(Function, _fragment(function, always_inline=True))
 
 
+def hot(function: Function) -> Function:
+    """Beneath `jit` or `per_model`: optimise it for speed. Others are kept small, which compiles sooner."""
+    function.is_hot = True  # type: ignore[attr-defined]
+    return function
+
+
 def per_model(function: Function) -> Function:
     function.role = "per_model"  # type: ignore[attr-defined]
     return function
@@ -110,6 +116,7 @@ def _bound_copy(function: Any, providers: tuple[ModuleType, ...]) -> Any:
         if isinstance(namespace.get(name), FunctionType) and hasattr(namespace[name], "role"):
             namespace[name] = _bound(namespace[name], providers)
     copy = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__)
+    copy.is_hot = hasattr(function, "is_hot")  # type: ignore[attr-defined]
     # Machine code is linked by name, so two copies must not share one.
     copy.__qualname__ = "_".join([function.__name__, *(one.__name__ for one in providers)]).replace(".", "_")
     return copy

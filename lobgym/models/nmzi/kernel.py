@@ -109,11 +109,14 @@ def _place_or_cancel(
 ) -> bool:
     """A limit order or a cancellation, given 32 random bits. They are equally likely, so they share a path."""
     exchange, memory = state.exchange, state.memory
-    side = select(buys, BID, ASK)
-    first = max(1 - exchange.best[side ^ 1], -grid_edge(memory, tables, side ^ 1))
-    level = first + ((where * (grid_edge(memory, tables, side) - first + 1)) >> 32)
+    lowest, highest = -grid_edge(memory, tables, BID), grid_edge(memory, tables, ASK)
+    new = select(
+        buys,
+        2 * _level_between(max(1 - exchange.best[ASK], -highest), -lowest, where) + BID,
+        2 * _level_between(max(1 - exchange.best[BID], lowest), highest, where) + ASK,
+    )
     place = (where * memory.count) >> 32
-    order = select(cancels, memory.orders[np.uint64(place)], 2 * level + side)
+    order = select(cancels, memory.orders[np.uint64(place)], new)
     side, level = order & 1, order >> 1
     on_its_side = select(side == ASK, memory.asks, memory.count - memory.asks)
     if select(cancels, on_its_side - 1, MAX_ORDERS - memory.count) <= 0:
@@ -123,6 +126,11 @@ def _place_or_cancel(
     change = append_or_remove(memory, cancels, order, place)
     adjust(exchange, tape, side, level, change * tables.lot)
     return True
+
+
+@inline
+def _level_between(first: int, last: int, where: int) -> Any:
+    return first + ((where * (last - first + 1)) >> 32)
 
 
 @jit

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lobgym.engine.compile.fastmath import exp
-from lobgym.engine.compile.jit import inline, jit
+from lobgym.engine.compile.jit import hot, inline, jit
 from lobgym.engine.rng import Record
 from lobgym.engine.signal import current_signal
 
@@ -12,6 +12,7 @@ _MAX_BIAS = 30.0
 
 
 @jit
+@hot
 def update_bias(state: Record, tables: Record, flow: float) -> None:
     """Bring φ up to date and add `flow` to it. It decays in steps; `exchange.memory_time` is the next.
 

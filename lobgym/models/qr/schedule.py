@@ -46,7 +46,7 @@ def schedule(state: Record, tables: Record) -> None:
     memory.event, memory.luck = event, when >> (32 - LUCK_BITS)
     memory.size = pick(tables.sizes[outcome.size_law], how_large)
     if tables.exponential_clock:
-        memory.wait = _exponential(exchange) * outcome.mean_gap
+        memory.wait = exponential(exchange.market_rng) * outcome.mean_gap
         memory.comes_in_burst = memory.wait < tables.burst_seconds
     else:
         quantile = when & (GAP_QUANTILES - 1)
@@ -55,11 +55,6 @@ def schedule(state: Record, tables: Record) -> None:
         memory.wait = np.float64(tables.gaps[outcome.mixture, np.uint64(quantile)]) * outcome.mean_gap
         memory.comes_in_burst = quantile < outcome.burst_quantiles  # known sooner than the wait
     exchange.next_time = exchange.time + memory.wait
-
-
-@jit
-def _exponential(exchange: Record) -> Any:
-    return exponential(exchange.market_rng)
 
 
 @jit
