@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints-dev.txt
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint docs test-bounds test-install speed
+.PHONY: demo test lint docs test-bounds test-install speed impact
 
 demo: $(INSTALLED)
 	$(BIN)/lobgym demo
@@ -31,6 +31,10 @@ test-install: $(INSTALLED)
 
 speed: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py
+
+# After an edit to the engine or to a model. Until then, each machine measures the presets for itself.
+impact: $(INSTALLED)
+	$(BIN)/python benchmarks/measure_impact.py
 
 # torch comes first and pinned: left to stable-baselines3, pip may fetch a CUDA build of several gigabytes.
 $(INSTALLED): pyproject.toml constraints-dev.txt

@@ -22,6 +22,8 @@ _SHORT_LINES = 8
 class _Unassembled(JITCodeLibrary):
     """One function's IR. What it calls is only listed, for the entry to link each function once."""
 
+    attributes: list[str]
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
         for function in module.functions:
@@ -45,6 +47,11 @@ class _Assembled(JITCodeLibrary):
         passes = self._codegen._module_pass_manager(loop_vectorize=False)
         manager, *builder = passes if isinstance(passes, tuple) else (passes,)
         manager.run(self._final_module, *builder)
+
+
+class _Arguments(tuple[Any, ...]):
+    def __str__(self) -> str:
+        return "arguments"  # numba spells them out at every pass, and a state's type has a hundred fields
 
 
 class EntryCompiler(compiler.Compiler):
@@ -80,16 +87,17 @@ def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
         library.attributes = [] if always_inline else _attributes(function)
         result = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
         library.finalize()
-        return result
+        return result.signature, result.fndesc, library.reached
 
     def definition(typing: Any, *arguments: Any, **keywords: Any) -> Any:
-        result = compiled(tuple(map(types.unliteral, parameters.bind(*arguments, **keywords).args)))
+        given = parameters.bind(*arguments, **keywords).args
+        found, descriptor, libraries = compiled(_Arguments(map(types.unliteral, given)))
 
         def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs(result.library.reached)
-            return context.call_internal(builder, result.fndesc, signature, values)
+            context.add_linking_libs(libraries)
+            return context.call_internal(builder, descriptor, signature, values)
 
-        return result.signature, call
+        return found, call
 
     context_parameter = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     with_context = parameters.replace(parameters=[context_parameter, *parameters.parameters.values()])

@@ -22,7 +22,9 @@ def _polynomial(builder: Any, coefficients: Sequence[float], power: Any) -> Any:
     terms = [constant(one) for one in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
-        terms = [builder.fadd(low, builder.fmul(high, power)) for low, high in pairs] + terms[len(terms) & ~1 :]
+        terms = [builder.fadd(low, builder.fmul(high, power)) for low, high in pairs] + terms[
+            len(terms) & ~1 :
+        ]
         power = builder.fmul(power, power)
     return terms[0]
 

@@ -11,7 +11,15 @@ from lobgym.engine.compile.jit import inline, jit
 from lobgym.engine.matching import adjust, post, trade
 from lobgym.engine.rng import Record, exponential, halves, uniform
 from lobgym.engine.state import ASK, BID, FAR, RING_MASK
-from lobgym.models.nmzi.orders import append, append_or_remove, grid_edge, recentre, relist, remove, set_market_rate
+from lobgym.models.nmzi.orders import (
+    append,
+    append_or_remove,
+    grid_edge,
+    recentre,
+    relist,
+    remove,
+    set_market_rate,
+)
 from lobgym.models.nmzi.own_impact import on_own_fill, on_own_order, round_odd_lots
 from lobgym.models.nmzi.parameters import MAX_ORDERS
 
@@ -107,7 +115,7 @@ def _limit_order_inside(state: Record, tables: Record, tape: np.ndarray, side: i
 def _place_or_cancel(
     state: Record, tables: Record, tape: np.ndarray, cancels: bool, buys: bool, where: int
 ) -> bool:
-    """A limit order or a cancellation, given 32 random bits. They are equally likely, so they share a path."""
+    """A limit order or a cancellation, given 32 random bits. Both are as likely, so they share a path."""
     exchange, memory = state.exchange, state.memory
     lowest, highest = -grid_edge(memory, tables, BID), grid_edge(memory, tables, ASK)
     new = select(
