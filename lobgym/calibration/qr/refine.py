@@ -29,11 +29,12 @@ PROBES = {  # for each tilt, a step that moves the statistics by well over their
     "trading": 0.25,
     "clearing": 0.4,
     "herding": 0.3,
-    "levelling": 0.5,
+    "levelling": 0.7,
     "closing": 0.4,
     "rebound": 0.5,
     "trend": 0.15,
     "following": 0.25,
+    "balancing": 0.3,
 }
 _PER_SECOND = np.array([target.per_second for target in TARGETS.values()])
 _LARGEST_STEP, _LARGEST_TILT = 1.5, 4.0  # in probes
@@ -53,18 +54,20 @@ def tilted(
     rebound: float = 0.0,
     trend: float = 0.0,
     following: float = 0.0,
+    balancing: float = 0.0,
 ) -> QR:
     """`model` with each family of events weighted by exp(tilt), and its clock sped up by exp(`pace`).
 
     `herding` is for trades on the side of the recent flow. `levelling` moves trades from the thinner queue
     to the thicker, so that imbalance predicts less. `closing` is for orders inside a wide spread, and
     `rebound` for those of them that undo the last move. `trend` supports the queue behind that move, and
-    `following` is for trades in its direction.
+    `following` is for trades in its direction. `balancing` supports the thinner queue.
     """
     logs = np.zeros((*model.cell_shape, len(EVENTS)))
     fell, selling, thin = np.ix_(*(np.linspace(1, -1, bins) * (bins > 1) for bins in model.cell_shape[3:]))
-    logs[0, ..., ADD_1] += adding - trend * fell / 2
-    logs[0, ..., CANCEL_1] += trend * fell / 2
+    support = (balancing * thin - trend * fell) / 2
+    logs[0, ..., ADD_1] += adding + support
+    logs[0, ..., CANCEL_1] -= support
     logs[0, ..., TRADE] += following * fell
     logs[0, ..., TRADE_ALL] += following * fell
     logs[..., ADD_2] += adding_behind

@@ -21,13 +21,11 @@ from lobgym.calibration.qr.refine import Refinement, tilted
 from lobgym.calibration.qr.targets import Measures, simulated
 from lobgym.models.qr.parameters import QR
 
-_FIRST_STEPS = ((2, 1, 2.0), (2, 0, 2.0), (2, -1, 2.0))  # runs, which way to probe, and damping
-_LAST_STEPS = ((3, 1, 2.0), (3, 0, 3.0), (3, 0, 5.0), (4, 0, 8.0), (6, 0, 12.0))
-_STEP_SHARE, _FINAL_RUNS = 0.06, 4
-_USUAL_FLOW_SECONDS = (
-    0.1,
-    0.3,
-)  # a shorter memory can look as good, but loses its runs of trades when tilted
+# Runs, which way to probe, and damping. The first steps overshoot, as the queues answer far from linearly.
+_FIRST_STEPS = ((2, 1, 2.0), (2, 0, 1.5), (2, 0, 1.5), (2, -1, 1.5), (2, 0, 1.5))
+_LAST_STEPS = ((3, 1, 1.5), (3, 0, 1.5), (3, 0, 2.0), (4, 0, 3.0), (4, 0, 5.0), (6, 0, 8.0))
+_STEP_SHARE, _FINAL_RUNS = 0.5 / len(_FIRST_STEPS + _LAST_STEPS), 4
+_USUAL_FLOW_SECONDS = (0.1, 0.3)  # a shorter memory can look as good, but loses its runs when tilted
 _CLEARLY_NEARER = 0.7  # a ratio of distances
 
 

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from lobgym.calibration.moments import moment_sums, moments_from
+from lobgym.calibration.qr.moves import move_sums
+from lobgym.data.block_sums import BlockSums
 from lobgym.data.execution_costs import ExecutionCosts
-from lobgym.data.table import changes, tick_size_of
 from lobgym.models.qr.parameters import QR
 from lobgym.montecarlo.simulate import simulate
 
 _RUN_EVENTS, _FEWEST_EVENTS = 500_000, 100_000
-_STRONG = 0.85
 
 
 class Target(NamedTuple):
@@ -38,15 +38,18 @@ TARGETS = {
     "volatility_60s_ticks": Target(0.025, per_second=0.5),
     "volatility_10s_ticks": Target(0.06, per_second=0.5),
     "spread_ticks": Target(0.02),
-    "trend_10s_ticks": Target(0.02, relative=False),
+    "trend_10s_ticks": Target(0.015, relative=False),
     "markout_1s": Target(0.01, relative=False),
     "post_then_cross_10s": Target(0.008, relative=False),
     "post_then_cross_60s": Target(0.015, relative=False),
     "sign_autocorrelation_1": Target(0.025, relative=False),
     "response_10": Target(0.035, relative=False),
-    "imbalance_slope_10s": Target(0.04, relative=False),
+    "imbalance_slope_10s": Target(0.02, relative=False),
     "price_moves_per_hour": Target(0.06, per_second=1),
     "imbalance_signal_10s": Target(0.08, relative=False),
+    "imbalance_gain_30s": Target(0.008, relative=False),
+    "imbalance_size": Target(0.006, relative=False),
+    "imbalance_with_move": Target(0.025, relative=False),
 }
 
 
@@ -56,45 +59,34 @@ class Measures:
 
     moments: np.ndarray
     costs: ExecutionCosts
-    moves: np.ndarray
+    moves: BlockSums
 
     @classmethod
     def of(cls, session: pd.DataFrame) -> "Measures":
         costs = ExecutionCosts()
         costs.add(session)
-        return cls(moment_sums(session), costs, _move_sums(session))
+        return cls(moment_sums(session), costs, move_sums(session))
 
     def __add__(self, other: "Measures") -> "Measures":
-        costs = copy.deepcopy(self.costs)
+        costs, moves = copy.deepcopy((self.costs, self.moves))
         costs.merge(other.costs)
-        return Measures(self.moments + other.moments, costs, self.moves + other.moves)
+        moves.merge(other.moves)
+        return Measures(self.moments + other.moments, costs, moves)
 
     def values(self) -> dict[str, float]:
         """Each of `TARGETS`, or NaN if it cannot be measured."""
-        found = self.costs.table()["value"].to_dict() | moments_from(self.moments)
-        ratios = self.moves[0] / np.where(self.moves[1] > 0, self.moves[1], np.nan)
-        found |= dict(zip(("price_moves_per_hour", "imbalance_signal_10s"), ratios, strict=True))
+        found = self._table()["value"].to_dict() | moments_from(self.moments)
         return {name: float(found[name]) for name in TARGETS}
 
     def tolerances(self) -> np.ndarray:
         """Those of `TARGETS`, widened where this data leaves a signed statistic uncertain."""
-        errors = self.costs.table()["stderr"].fillna(0.0)
+        errors = self._table()["stderr"].fillna(0.0)
         noise = [0.0 if target.relative else errors.get(name, 0.0) for name, target in TARGETS.items()]
         return np.hypot([target.tolerance for target in TARGETS.values()], np.divide(noise, 5))
 
-
-def _move_sums(session: pd.DataFrame) -> np.ndarray:
-    """Numerators, then denominators, of two figures at a spread of one tick: the price's moves per hour, and
-    its mean move toward the imbalance in the 10 s after an event takes that past `_STRONG`."""
-    time, tick_size = session["time"].to_numpy(), tick_size_of(session)
-    bid, ask = (np.rint(session[side].to_numpy() / tick_size) for side in ("bid", "ask"))
-    bids, asks = (session[name].to_numpy(float) for name in ("bid_size", "ask_size"))
-    narrow, mid = ask - bid == 1, (bid + ask) / 2
-    signal = np.sign(bids - asks) * (np.abs(bids - asks) > _STRONG * (bids + asks)) * narrow
-    rows = np.flatnonzero(changes(signal) & (signal != 0) & (time + 10 <= time[-1]))
-    moves = signal[rows] * (mid[np.searchsorted(time, time[rows] + 10, "right") - 1] - mid[rows])
-    moved, hours = np.count_nonzero(np.diff(mid[narrow])), (time[-1] - time[0]) / 3600
-    return np.array([[moved, np.nansum(moves)], [hours, np.isfinite(moves).sum()]])
+    def _table(self) -> pd.DataFrame:
+        moves = {name: self.moves.ratio(name) for name in self.moves}
+        return pd.concat([self.costs.table(), pd.DataFrame(moves, ["value", "stderr"]).T])
 
 
 def simulated(model: QR, runs: float, seeds: Iterator[int]) -> dict[str, float]:

@@ -38,7 +38,7 @@ def schedule(state: Record, tables: Record) -> None:
     cell = tables.cells[np.uint64(memory.cell)]
     which, how_large = halves(exchange.market_rng)
     tilt, when = halves(exchange.market_rng)
-    slot = np.int64(cell.slots[which & (EVENT_SLOTS - 1)])
+    slot: Any = np.int64(cell.slots[which & (EVENT_SLOTS - 1)])
     event = (slot >> (4 * np.int64(which | 255 >= slot))) & (EVENT_SLOTS - 1)
     if tilt * (1.0 + cell.largest_trade_probability * memory.largest_boost) >= 2.0**32:
         event = _tilted(state, tables, cell, event, tilt, which)
