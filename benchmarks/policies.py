@@ -27,7 +27,8 @@ OPTIONS: dict[str, dict[str, Any]] = {  # sizes are half to one and a half times
     "lobgym/QR-Execution-v0": {"side": "random", "quantity": [9000, 27_000]},
     "lobgym/Hawkes-Execution-v0": {"side": "random", "quantity": [6000, 18_000], **DISCRETE},
     "lobgym/QR2015-Execution-v0": {"side": "random", "quantity": [9000, 27_000], **DISCRETE},
-    "lobgym/QR-Trading-v0": DISCRETE,
+    # The edge is so thin that, without a tenth of a tick back while it explores, PPO learns never to trade.
+    "lobgym/QR-Trading-v0": {"taker_fee": -0.001, **DISCRETE},
     "lobgym/QR-MarketMaking-v0": DISCRETE,
 }
 EPISODES, TEST_SEED = 10_000, 20_001  # nothing was tuned on this seed
