@@ -29,7 +29,7 @@ from lobgym.tasks.registry import make_task
 TUNED = Path(__file__).parent.parent / "agents" / "tuned.toml"
 HEADER = "# Baselines' defaults by task and model. Written by benchmarks/tune_agents.py.\n"
 FIRST_SEED, FINAL_SEED = 9001, 9002  # no reported figure uses these
-SAMPLED, FIRST_EPISODES, FINALISTS, FINAL_EPISODES = 64, 128, 4, 1536
+SAMPLED, FIRST_EPISODES, FINALISTS, FINAL_EPISODES = 64, 512, 6, 6144
 
 _PASSIVE = {"delay": (0.05, 0.2, 0.5, 0.8), "lead": (0.02, 0.1, 0.3, 1.0), "rest": (1.0, 2.0, 5.0)}
 _IMBALANCE = {"rest": (0.0, 1.0, 2.0, 5.0), "threshold": (0.0, 0.3, 0.6, 0.85), "burst": (1.5, 3.0, 5.0)}
