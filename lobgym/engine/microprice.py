@@ -24,6 +24,7 @@ from lobgym.engine.state import ASK, BID, MEMORY_TERMS, RING_MASK, TERMS
 QUEUE_NODES, _NODES_BELOW_UNIT = 10, 7  # each node is twice the last
 QUEUE_TABLES = 2 * 5  # spread classes x pressure classes
 SPREAD_NODES, SWEEP_SIZES = 7, 5
+_SWEEP_UNITS, _FIRST_SWEEP_TERM = 2.0 ** np.arange(-1, SWEEP_SIZES - 1), 5
 FIRST_SWEEP = QUEUE_TABLES * QUEUE_NODES**2
 FIRST_PRESSURE = FIRST_SWEEP + SWEEP_SIZES * SPREAD_NODES
 FIRST_MEMORY = FIRST_PRESSURE + 2
@@ -68,10 +69,13 @@ def list_terms(exchange: Record, unit: float, pressure: float) -> None:
         values[corner] = sign * (down if corner >> 1 else 1 - down) * (right if corner & 1 else 1 - right)
     places[4], values[4] = FIRST_PRESSURE + wide, pressure
     node, wider = _between(math.log2(spread(exchange)), SPREAD_NODES) if wide else (0, 0.0)
-    shares = unit / 2
     for size in range(SWEEP_SIZES):
-        skew, term = (_slippage(exchange, ASK, shares) - _slippage(exchange, BID, shares)) / 2, 5 + 2 * size
-        shares *= 2
+        values[_FIRST_SWEEP_TERM + 2 * size] = values[_FIRST_SWEEP_TERM + 2 * size + 1] = 0.0
+    for side in range(2):
+        _add_slippage(exchange, side, unit)
+    for size in range(SWEEP_SIZES):
+        term, shares = _FIRST_SWEEP_TERM + 2 * size, unit * _SWEEP_UNITS[size]
+        skew = (values[term + ASK] / shares - values[term + BID] / shares) / 2
         places[term], values[term] = FIRST_SWEEP + size * SPREAD_NODES + node, skew * (1 - wider)
         places[term + 1], values[term + 1] = places[term] + 1, skew * wider
 
@@ -84,12 +88,13 @@ def _between(place: float, nodes: int) -> tuple[int, float]:
 
 
 @inline
-def _slippage(exchange: Record, side: int, shares: float) -> Any:
-    """The mean ticks behind the best price of a side's first `shares`. Unknown ones lie past the edge."""
-    left, total = shares, 0.0
+def _add_slippage(exchange: Record, side: int, unit: float) -> None:
+    """Shares times ticks behind the best price, for each size of sweep. Unknown ones lie past the edge."""
+    passed = 0
     for level in range(exchange.best[side], exchange.edge[side] + 1):
-        left -= exchange.others[side, level & RING_MASK]
-        if left <= 0:
+        passed += exchange.others[side, level & RING_MASK]
+        for size in range(SWEEP_SIZES):
+            left = max(unit * _SWEEP_UNITS[size] - passed, 0.0)
+            exchange.term_values[_FIRST_SWEEP_TERM + 2 * size + side] += left
+        if passed >= unit * _SWEEP_UNITS[-1]:
             break
-        total += left
-    return total / shares
