@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 MAX_EVENTS = 10**12
 _EVENTS_PER_CALL = 2_000_000  # so that Ctrl-C is heard
 _LOGGED_EVENTS_PER_CALL = 20_000
+_VOIDS_OF_A_STANDSTILL = 1000
 _ROUNDING_SECONDS = 1e-6
 _ORDER_COLUMNS = ("id", "time", "side", "price", "size", "filled", "average_price", "status")
 _NO_MESSAGES = np.zeros(0, MESSAGE)
@@ -100,12 +101,15 @@ class Market(MarketView):
         patience = 10 * batch / self.simulator.venue.scales.events_per_second
         if replay := self.simulator.venue.replay:
             until, patience = self._within(replay, until, last), np.inf
-        while self.event_count < last and (
-            self.time < until or self.simulator.exchange["next_time"] <= until
-        ):
-            before = self.event_count
-            self._call(_NO_MESSAGES, min(until, self.time + patience), int(min(batch, last - before)))
-            if events is not None and self.event_count == before:
+        exchange = self.simulator.exchange
+        while self.event_count < last and (self.time < until or exchange["next_time"] <= until):
+            before, voids, due = self.event_count, int(exchange["voids"]), float(exchange["next_time"])
+            start = due if np.isfinite(due) else self.time  # one long wait is no standstill
+            self._call(_NO_MESSAGES, min(until, start + patience), int(min(batch, last - before)))
+            waiting = exchange["voids"] - voids < _VOIDS_OF_A_STANDSTILL and np.isfinite(
+                exchange["next_time"]
+            )
+            if events is not None and self.event_count == before and not waiting:
                 raise LobgymError(f"no event came in {patience:.3g} seconds: the market stands still")
 
     def buy(

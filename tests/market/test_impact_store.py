@@ -29,4 +29,4 @@ def test_other_parameters_or_code_are_measured_anew_but_another_price_is_not():
     model = lobgym.load_market("zi-tsla")
     assert measurement_name(model.replace(price=50.0)) == measurement_name(model)
     assert measurement_name(model.replace(market_rate=0.045)) != measurement_name(model)
-    assert measurement_name(Variant(**dict(model))) != measurement_name(model)
+    assert measurement_name(Variant(**model.model_dump())) != measurement_name(model)

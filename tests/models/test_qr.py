@@ -1,3 +1,4 @@
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -15,7 +16,15 @@ from lobgym.models.qr.parameters import CANCEL_1, CANCEL_2, EVENTS, QR, TRADE, T
 from lobgym.models.qr.schedule import GAP_QUANTILES, TAIL_QUANTILES
 from lobgym.models.qr.tables import exponential_sum
 from lobgym.models.registry import tables_of
-from lobgym.montecarlo.script import STEP, TAKE_IF_THICK, TAKE_IF_THIN, even_children, follow, path_keys
+from lobgym.montecarlo.script import (
+    STEP,
+    TAKE_IF_THICK,
+    TAKE_IF_THIN,
+    even_children,
+    follow,
+    follow_with_ledgers,
+    path_keys,
+)
 
 TENTH_OF_AN_HOUR = 182_000  # shares of MSFT
 
@@ -96,21 +105,56 @@ def test_a_huge_order_is_not_pushed_below_its_start(market):
     assert mean > 100 > 5 * error
 
 
-@pytest.mark.parametrize(
-    ("order", "depth", "count"), [(TAKE_IF_THICK, 9000, 600), (TAKE_IF_THIN, 4500, 1200)]
-)
-def test_feedback_takes_back_most_impact_whichever_queues_are_taken(order, depth, count):
+CHOOSY = {"thick": (TAKE_IF_THICK, 9000, 600), "thin": (TAKE_IF_THIN, 4500, 1200)}
+
+
+@cache
+def with_and_without_feedback(queues):
+    order, depth, count = CHOOSY[queues]
     script = np.zeros(count + 1, STEP)
     script["until"], script["sample"][-1] = np.append(600 / count * np.arange(count), 1500), True
     script["order"], script["shares"][:-1], script["goal"] = order, 4500, 10**7
     script["depth"] = depth
-    left, without = (
-        follow(Venue("qr-msft", {"params": params}), script, path_keys(0, range(1500)))[0]
-        for params in ({}, {"m": 0})
-    )
+    venues = [Venue("qr-msft", {"params": params}) for params in ({}, {"m": 0})]
+    return [follow_with_ledgers(venue, script, path_keys(0, range(1500))) for venue in venues]
+
+
+FORESTALLS = pytest.mark.xfail(reason="it displaces other traders' buys: see docs/models/qr.md", strict=True)
+
+
+@pytest.mark.parametrize("queues", ["thick", pytest.param("thin", marks=FORESTALLS)])
+def test_feedback_takes_back_most_impact_whichever_queues_are_taken(queues):
+    left, without = (run[0] for run in with_and_without_feedback(queues))
     error = left.std() / len(left) ** 0.5
-    assert -2 * error < left.mean() < 0.5 * without.mean() + 2 * error
     assert without.mean() > 8 * error
+    assert -2 * error < left.mean() < 0.5 * without.mean() + 2 * error
+
+
+@pytest.mark.parametrize("queues", CHOOSY)
+def test_feedback_takes_back_most_of_the_impact_of_all_net_buying(queues):
+    (left, _, _), (without, _, ledgers) = with_and_without_feedback(queues)
+    per_share = Venue("qr-msft", {}).tables["impact"]["per_share"][0]
+    net = per_share * (ledgers["position"] + ledgers["others_flow"]).mean()
+    error = (without - left).std() / len(left) ** 0.5
+    assert 0.5 * net - 2 * error < (without - left).mean() < net + 2 * error
+    assert net > 8 * error
+    assert left.mean() > -2 * error
+
+
+def test_one_very_long_wait_is_not_taken_for_a_standstill():
+    market = lobgym.Market("qr-msft", seed=0, log=True)
+    market.simulator.exchange["next_time"] = 1e6
+    market.advance(events=10)
+    assert market.event_count == 10
+    assert market.time > 1e6
+
+
+def test_a_market_whose_events_all_change_nothing_stands_still():
+    market = lobgym.Market("qr-msft", seed=0, log=True)
+    market.simulator.tables = tables = market.simulator.tables.copy()
+    tables["cells"]["slots"], tables["queue_limits"], tables["m"] = 0, 0, 0  # only adds, and all are refused
+    with pytest.raises(LobgymError, match="stands still"):
+        market.advance(events=1000)
 
 
 def test_own_flow_does_nothing_while_the_agent_does_nothing():
