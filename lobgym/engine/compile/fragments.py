@@ -17,6 +17,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 _SHORT_LINES = 8
+_NEEDLESS_PASSES = ("IRLegalization", "NopythonRewrites")  # they release arrays and fuse their expressions
 
 
 class _Unassembled(JITCodeLibrary):
@@ -54,7 +55,16 @@ class _Arguments(tuple[Any, ...]):
         return "arguments"  # numba spells them out at every pass, and a state's type has a hundred fields
 
 
-class EntryCompiler(compiler.Compiler):
+class _FragmentCompiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _NEEDLESS_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+
+class EntryCompiler(_FragmentCompiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Assembled(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -85,7 +95,9 @@ def fragment(function: Callable[..., Any], always_inline: bool = False) -> Any:
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Unassembled(target.codegen(), function.__qualname__)
         library.attributes = [] if always_inline else _attributes(function)
-        result = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+        result = _FragmentCompiler(typing, target, library, arguments, None, flags, {}).compile_extra(
+            function
+        )
         library.finalize()
         return result.signature, result.fndesc, library.reached
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 INT = ir.IntType(32)
@@ -113,16 +113,21 @@ def _lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
     return apply
 
 
-def _define(symbol: Any, apply: Any) -> None:
-    @overload(symbol)
-    def _on_lanes(first, second):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # numba compares this signature with the lambda's, which cannot be annotated
-        return (lambda first, second: apply(first, second)) if first == LANES else None
+def _define(symbol: Any, operation: Callable[[Any, Any, Any], Any]) -> None:
+    """The same as an operator. An `overload` would be compiled apart for each type of operand."""
+
+    @type_callable(symbol)
+    def _typed(context: Any) -> Any:
+        return lambda first, second: LANES if first == LANES else None
+
+    @lower_builtin(symbol, _Lanes, types.Any)
+    def _built(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return operation(builder, args[0], _spread(context, builder, args[1], signature.args[1]))
 
 
-_define(operator.add, _lanewise(ir.IRBuilder.fadd))
-_define(operator.mul, _lanewise(ir.IRBuilder.fmul))
-_define(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
 at_least = _lanewise(larger)
 at_most = _lanewise(_smaller)
 
