@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-_NOTICE = "lobgym: compiling on first use, which takes about 10 s for each model. Later runs use the cache."
+_NOTICE = "lobgym: compiling on first use, which takes 10 to 20 s for each model. Later runs use the cache."
 
 
 @cache
